@@ -1,0 +1,1 @@
+"""Faust agents: they take messages, call a model and publish."""

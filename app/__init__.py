@@ -1,0 +1,1 @@
+"""Live counterparty exposure, CVA and limit monitoring."""

@@ -1,0 +1,1 @@
+"""PostgreSQL, metrics, HTTP and the local stack."""

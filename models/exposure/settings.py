@@ -1,0 +1,20 @@
+"""What a user can choose about the reference engine."""
+
+from datetime import date
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+Quantile = Annotated[float, Meta(ge=0.5, le=0.999)]
+
+
+class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[engine]` table."""
+
+    own: str | None = None
+    """Our own credit name, for DVA."""
+    paths: Annotated[int, Meta(ge=64, le=1 << 20)] = 2048
+    quantile: Quantile = 0.95
+    further_quantiles: tuple[Quantile, ...] = ()
+    dates: tuple[date, ...] = ()
+    """The profile's dates, in place of the default grid."""

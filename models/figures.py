@@ -1,0 +1,74 @@
+"""Every netting set's current figures as arrays, so that a snapshot's limits are checked in one pass."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from xvamon.models.arrays import Ints
+
+
+class Source(IntEnum):
+    """Where a row's figures come from."""
+
+    PENDING = 0
+    """The row is out of date, and only the reference engine can renew it."""
+    SURROGATE = 1
+    REFERENCE = 2
+
+
+class Figures:
+    """One row per netting set. Profiles share `days` and are zero after a netting set's last flow.
+
+    A netting set keeps its row until it is dropped. The arrays are replaced when the table grows or the date rolls,
+    so read them from this object each time.
+    """
+
+    def __init__(self) -> None:
+        self.rows: dict[str, int] = {}
+        self._free: list[int] = []
+        self.days: Ints = np.zeros(1, np.int64)
+        self.epe = np.zeros((0, 1))
+        self.ene = np.zeros((0, 1))
+        self.pfe = np.zeros((0, 1))
+        self.npv = np.zeros(0)
+        self.cva = np.zeros(0)
+        self.dva = np.zeros(0)
+        self.peak_pfe = np.zeros(0)
+        self.cva_bound = np.zeros(0)
+        self.pfe_bound = np.zeros(0)
+        """Bounds on a surrogate's error, the second for PFE on any date. Zero from the reference engine."""
+        self.source = np.zeros(0, np.int8)
+        self.partial = np.zeros(0, np.bool_)
+        """A trade or the counterparty's credit curve is left out."""
+        self.problems_version = np.zeros(0, np.int64)
+        """Changes whenever the row's problems do."""
+
+    def add(self, netting_set: str) -> int:
+        """The netting set's row, new if it has none."""
+        if netting_set not in self.rows:
+            if not self._free:
+                self._grow()
+            self.rows[netting_set] = self._free.pop()
+        return self.rows[netting_set]
+
+    def drop(self, netting_set: str) -> None:
+        row = self.rows.pop(netting_set)
+        for column in self._columns().values():
+            column[row] = 0
+        self._free.append(row)
+
+    def set_days(self, days: Ints) -> None:
+        """Starts the profiles afresh on other dates."""
+        self.days = days
+        self.epe, self.ene, self.pfe = np.zeros((3, len(self.npv), len(days)))
+        self.source[:] = Source.PENDING
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {name: v for name, v in vars(self).items() if isinstance(v, np.ndarray) and name != "days"}
+
+    def _grow(self) -> None:
+        size = len(self.npv)
+        extra = max(16, size // 2)
+        for name, column in self._columns().items():
+            setattr(self, name, np.concatenate([column, np.zeros((extra, *column.shape[1:]), column.dtype)]))
+        self._free = list(range(size + extra - 1, size - 1, -1))

@@ -1,0 +1,1 @@
+"""Quotes in, immutable market snapshots out."""

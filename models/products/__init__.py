@@ -1,0 +1,1 @@
+"""Trades resolved into the cash flows and options that the engine values."""

@@ -1,0 +1,1 @@
+"""Fast stand-ins for the reference engine, one per netting set."""

@@ -1,0 +1,124 @@
+"""The messages that the monitor consumes."""
+
+import datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from xvamon.schemas.fields import (
+    SCHEMA_VERSION,
+    Amount,
+    Name,
+    NonNegative,
+    Positive,
+    SchemaVersion,
+    Tenor,
+    Timestamp,
+    check_dates,
+    check_rate,
+)
+from xvamon.schemas.keys import check_quote
+from xvamon.schemas.products import Product
+
+
+class _Event(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
+    ts: Timestamp
+    schema_version: SchemaVersion = SCHEMA_VERSION
+
+
+class Quote(_Event, frozen=True, kw_only=True, gc=False, tag="quote"):
+    """One market value. The newest `ts` for a key wins."""
+
+    key: Annotated[str, Meta(max_length=500)]
+    value: float
+
+    def __post_init__(self) -> None:
+        check_quote(self.key, self.value)
+
+
+class Fixing(_Event, frozen=True, kw_only=True, tag="fixing"):
+    """An index's published rate for one fixing date."""
+
+    index: Name
+    date: datetime.date
+    value: float
+
+    def __post_init__(self) -> None:
+        check_rate("value", self.value)
+        check_dates(date=self.date)
+
+
+class Trade(_Event, frozen=True, kw_only=True, tag="trade"):
+    """A version of a trade. The highest version of a `trade_id` wins."""
+
+    action: Literal["book", "amend", "cancel"]
+    trade_id: Name
+    version: Annotated[int, Meta(ge=0, le=2**63 - 1)]
+    netting_set: Name
+    product: Product | None = None
+
+    def __post_init__(self) -> None:
+        if self.action != "cancel" and self.product is None:
+            raise ValueError(f"trade {self.trade_id}: {self.action} needs a product")
+
+
+class Csa(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A collateral agreement, in the base currency. A positive `independent_amount` is held by us."""
+
+    threshold_receive: NonNegative = 0.0
+    threshold_pay: NonNegative = 0.0
+    mta: NonNegative = 0.0
+    independent_amount: Amount = 0.0
+    mpor_days: Annotated[int, Meta(ge=0, le=365)] = 14
+
+
+class NettingSet(_Event, frozen=True, kw_only=True, forbid_unknown_fields=True, tag="netting_set"):
+    """The trades that net against one counterparty. The newest `ts` for an id wins."""
+
+    id: Name
+    counterparty: Name | None = None
+    csa: Csa | None = None
+    deleted: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.deleted and self.counterparty is None:
+            raise ValueError(f"netting set {self.id} needs a counterparty")
+
+
+class Collateral(_Event, frozen=True, kw_only=True, forbid_unknown_fields=True, tag="collateral"):
+    """The variation margin held today, negative if we have posted it. The newest `ts` for a netting set wins."""
+
+    netting_set: Name
+    balance: Amount | None = None
+    deleted: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.deleted and self.balance is None:
+            raise ValueError(f"collateral for {self.netting_set} needs a balance")
+
+
+class Limit(_Event, frozen=True, kw_only=True, forbid_unknown_fields=True, tag="limit"):
+    """A ceiling on one measure of a netting set or a counterparty. The newest `ts` for an id wins."""
+
+    id: Name
+    netting_set: Name | None = None
+    counterparty: Name | None = None
+    metric: Literal["pfe", "cva"] | None = None
+    amount: Positive | None = None
+    warn_at: Annotated[float, Meta(gt=0, le=1)] | None = None
+    from_tenor: Tenor | None = field(default=None, name="from")
+    to_tenor: Tenor | None = field(default=None, name="to")
+    deleted: bool = False
+
+    def __post_init__(self) -> None:
+        if self.deleted:
+            return
+        if (self.netting_set is None) == (self.counterparty is None):
+            raise ValueError(f"limit {self.id} needs either netting_set or counterparty")
+        if self.metric is None or self.amount is None:
+            raise ValueError(f"limit {self.id} needs a metric and an amount")
+
+
+MarketEvent = Quote | Fixing
+ReferenceEvent = NettingSet | Collateral | Limit
+Event = MarketEvent | Trade | ReferenceEvent
