@@ -1,0 +1,106 @@
+"""A server process that cannot outlive the program that started it."""
+
+import contextlib
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+LOOPBACK = "127.0.0.1"
+
+
+class LocalStackError(RuntimeError):
+    """A local server cannot start. The message says why."""
+
+
+def free_port() -> int:
+    """A free loopback port below the range of outgoing connections, so none takes it while its server restarts."""
+    for port in random.SystemRandom().sample(range(15000, 32000), 200):
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind((LOOPBACK, port))
+            return port
+    raise LocalStackError(f"found no free port on {LOOPBACK}")
+
+
+class ServerProcess:
+    """One run of `command` in `folder`, with its output appended to `log`.
+
+    It has its own session, so Ctrl-C reaches the owner alone, which then stops its servers in order. If the owner dies
+    first, the server gets `crash_signal` and `folder` is removed.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[str | Path],
+        folder: Path,
+        *,
+        crash_signal: signal.Signals = signal.SIGKILL,
+        user: int | None = None,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        self.name = name
+        self.log = folder / "server.log"
+        self._crash_signal = crash_signal
+        tether: list[str | Path] = [sys.executable, "-I", "-S", Path(__file__).with_name("tether.py")]
+        with self.log.open("ab") as log:
+            self._log_start = log.tell()
+            self._tether = subprocess.Popen(
+                [*tether, folder, str(crash_signal.value), "-" if user is None else str(user), *command],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                cwd=folder,
+                env=environment,
+                start_new_session=True,
+            )
+
+    @property
+    def running(self) -> bool:
+        return self._tether.poll() is None
+
+    def output(self) -> str:
+        """What this run has written so far."""
+        return self.log.read_bytes()[self._log_start :].decode(errors="replace")
+
+    def failure(self, what: str) -> LocalStackError:
+        """An error that ends with the server's last words, less any Java stack frames."""
+        lines = [line for line in self.output().splitlines() if not line.startswith("\t")]
+        return LocalStackError("\n  ".join([f"{self.name} {what}", *lines[-12:]]))
+
+    def wait_until(self, ready: Callable[[], bool], seconds: float = 120) -> None:
+        """Returns once `ready()`. If the server ends first, or takes too long, it is stopped and an error raised."""
+        deadline = time.monotonic() + seconds
+        try:
+            while not ready():
+                if not self.running:
+                    raise self.failure("ended while starting:")
+                if time.monotonic() > deadline:
+                    raise self.failure(f"was not ready after {seconds:g} s:")
+                time.sleep(0.05)
+        except BaseException:
+            self.crash()
+            raise
+
+    def stop(self, how: signal.Signals = signal.SIGTERM, seconds: float = 30) -> None:
+        """Sends `how` and waits. After `seconds` the server is killed."""
+        assert self._tether.stdin
+        if self.running:
+            with contextlib.suppress(BrokenPipeError):
+                self._tether.stdin.write(bytes([how]))
+            try:
+                self._tether.wait(seconds)
+            except subprocess.TimeoutExpired:
+                os.killpg(self._tether.pid, signal.SIGKILL)
+                self._tether.wait()
+        self._tether.stdin.close()
+
+    def crash(self) -> None:
+        """Ends the server at once, with no orderly shutdown."""
+        self.stop(self._crash_signal)
