@@ -1,1 +1,1 @@
-"""Limits and their statuses."""
+"""Limits: what each one measures, and when its status changes."""

@@ -1,0 +1,239 @@
+"""The monitor's logic, which `replay` and the live worker share. It has no clock: time is passed in."""
+
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
+
+import numpy as np
+
+from xvamon.models.arrays import Flags, Floats
+from xvamon.models.book import Book, BookEvent
+from xvamon.models.figures import Source
+from xvamon.models.limits.scope import check_limit, members, owner_key
+from xvamon.models.limits.watch import LimitWatch, Occasion, Standing
+from xvamon.models.market.conventions import Conventions
+from xvamon.models.market.snapshot import Snapshot
+from xvamon.models.portfolio import Portfolio
+from xvamon.models.products.resolve import check_product
+from xvamon.models.publication import Publication
+from xvamon.models.settings import MonitorSettings
+from xvamon.models.valuer import Valuer
+from xvamon.schemas.events import Limit, Trade
+from xvamon.schemas.results import Breach
+from xvamon.schemas.risk import Exposure, Sensitivities
+
+TRADED = -1.0
+"""The urgency of a row with a new trade: after a crossed threshold, and before any margin."""
+FAIR_TURN = 4
+"""Every so many turns at the reference engine, one goes to the row that has waited longest."""
+MAX_BREACH_PROBLEMS = 50
+
+
+def _always(*_: object) -> bool:
+    return True
+
+
+def check_event(event: BookEvent, conventions: Conventions) -> None:
+    """Raises ValueError for an event that is well formed but can never be used."""
+    if isinstance(event, Limit):
+        check_limit(event)
+    elif isinstance(event, Trade) and event.product and event.action != "cancel":
+        try:
+            check_product(event.product, conventions)
+        except ValueError as error:
+            raise ValueError(f"trade {event.trade_id}: {error}") from None
+
+
+class Monitor:
+    """Takes book events and snapshots, and gives result messages. Use it from one thread at a time.
+
+    A cycle is `check`, which returns the breaches, and then `publish`. Each does some work even with no time left.
+    A live caller passes `now`, which turns on the rate limits and the test for a stale market.
+    """
+
+    def __init__(self, conventions: Conventions, valuer: Valuer, settings: MonitorSettings) -> None:
+        self.book = Book()
+        self.valuer = valuer
+        self.snapshot: Snapshot | None = None
+        """The market of the last check."""
+        self.hold_statuses = False
+        """While it is set no status changes, as when a worker is still catching up. Figures flow as usual."""
+        self.outside_problems: list[str] = []
+        """Added to every message. A change republishes all figures, so keep counts and ages out of the words."""
+        self._conventions, self._settings = conventions, settings
+        self._watch = LimitWatch(self.book, valuer.figures, settings.hysteresis)
+        self._publication = Publication(valuer, settings)
+        self._owns: Callable[[str], bool] = _always
+        self._arranged = False
+        self._turn = 0
+        self._versions: dict[str, str] = {}
+        self._names: dict[int, str] = {}
+        self._farewells: list[Exposure] = []
+        # By row.
+        self._valued = np.zeros(0, np.bool_)
+        self._traded = np.zeros(0, np.bool_)
+        self._waited = np.zeros(0, np.int64)
+
+    def apply(self, event: BookEvent) -> bool:
+        """Whether the event changed the book. Raises ValueError, and changes nothing, if it must be dead-lettered."""
+        check_event(event, self._conventions)
+        return self.book.apply(event)
+
+    def own(self, owns: Callable[[str], bool]) -> None:
+        """Answers only for the netting sets, and the limits' `owner_key`s, that `owns` accepts. By default, all."""
+        self._owns, self._arranged = owns, False
+
+    def restore(self, breaches: Iterable[Breach]) -> None:
+        """Resumes each limit from its last stored message, whatever this monitor has announced for it since."""
+        self._watch.restore(breaches)
+        self._arranged = False
+
+    def evaluate(self, snapshot: Snapshot, ts: datetime) -> list[Breach | Exposure | Sensitivities]:
+        """One whole cycle, with no budget."""
+        return [*self.check(snapshot, ts), *self.publish(ts)]
+
+    def check(
+        self, snapshot: Snapshot, ts: datetime, now: datetime | None = None, time_left: Callable[[], bool] = _always
+    ) -> list[Breach]:
+        """Brings the figures up to the snapshot and the book, and returns the changes of status, stamped `ts`."""
+        if snapshot is not self.snapshot:
+            self._arranged &= self.snapshot is not None and self.snapshot.date == snapshot.date
+            self.snapshot = snapshot
+            self.valuer.advance(snapshot)
+        self._follow_book(snapshot, ts)
+        self._revalue(time_left)
+        if self.hold_statuses:
+            return []
+        breaches = self._watch.settle(Occasion(ts, snapshot, self._versions, lambda names: self._problems(names, now)))
+        rows = self.valuer.figures.rows
+        self._publication.hasten([rows[name] for breach in breaches for name in breach.book_versions])
+        return breaches
+
+    def publish(
+        self, ts: datetime, now: datetime | None = None, time_left: Callable[[], bool] = _always
+    ) -> list[Exposure | Sensitivities]:
+        """The figures that are due after the last check. Those that miss the budget stay due."""
+        if self.snapshot is None:
+            return []
+        farewells, self._farewells = self._farewells, []
+        problems = self._common_problems(now)
+        return [*farewells, *self._publication.messages(ts, now, self.snapshot.date, problems, time_left)]
+
+    def train(self, wait: bool = False) -> None:
+        """Offers the netting sets for training, those nearest their limits first, and installs finished networks."""
+        rows = np.flatnonzero(self._valued)
+        order = rows[np.argsort(self._watch.demand()[1][rows], kind="stable")]
+        self.valuer.train([self._names[row] for row in order.tolist()], wait)
+
+    @property
+    def busy(self) -> bool:
+        """Whether the last cycle ran out of time, so that another is worth running with no new event."""
+        return bool(self._waited.any() or self._publication.backlog)
+
+    def standings(self) -> list[Standing]:
+        """Every owned limit's status and utilisation, as of the last check."""
+        return self._watch.standings()
+
+    def exposures(self) -> dict[str, Exposure]:
+        """The last figures published for each owned netting set."""
+        return dict(self._publication.latest)
+
+    def counts(self) -> dict[str, int]:
+        """How many of the netting sets valued here are `pending`, `surrogate` and `reference`."""
+        counts = np.bincount(self.valuer.figures.source[self._valued], minlength=len(Source))
+        return {source.name.lower(): int(counts[source]) for source in Source}
+
+    def stale(self, now: datetime) -> bool:
+        return self.snapshot is None or (now - self.snapshot.ts).total_seconds() > self._settings.stale_after_seconds
+
+    def _follow_book(self, snapshot: Snapshot, ts: datetime) -> None:
+        changes = self.book.take_changes()
+        if changes.structure or not self._arranged:
+            self._arrange(snapshot, ts)
+        changed = [name for name in sorted(changes.portfolios) if name in self._versions and self._put(name)]
+        rows = [self.valuer.figures.rows[name] for name in changed]
+        self._traded[rows] = True
+        self._publication.hasten(rows)
+
+    def _put(self, name: str) -> bool:
+        portfolio = self.book.portfolio(name)
+        if changed := self._versions.get(name) != portfolio.version:
+            self._versions[name] = portfolio.version
+            self.valuer.put(portfolio)
+        return changed
+
+    def _arrange(self, snapshot: Snapshot, ts: datetime) -> None:
+        """Values the owned netting sets and every member of an owned limit, so that a sum uses one snapshot."""
+        counterparties, figures = self.book.counterparties(), self.valuer.figures
+        limits = [x for _, x in sorted(self.book.limits.items()) if not x.deleted and self._owns(owner_key(x))]
+        groups = members(limits, counterparties)
+        owned = {name for name in counterparties if self._owns(name)}
+        valued = owned.union(*groups)
+        for name in sorted(self._versions.keys() - valued):
+            if name not in counterparties and name in self._publication.latest:
+                self._farewells.append(self._farewell(name, ts))
+            self._traded[figures.rows[name]] = self._waited[figures.rows[name]] = 0
+            self.valuer.drop(name)
+            del self._versions[name]
+        for name in sorted(valued - self._versions.keys()):
+            self._put(name)
+
+        self._names = {figures.rows[name]: name for name in valued}
+        self._valued = np.zeros(len(figures.source), np.bool_)
+        self._valued[list(self._names)] = True
+        extra = 0, len(self._valued) - len(self._traded)
+        self._traded, self._waited = np.pad(self._traded, extra), np.pad(self._waited, extra)
+        self._watch.arrange(limits, groups, snapshot.date, self._owns)
+        self._publication.arrange(owned)
+        self._arranged = True
+
+    def _farewell(self, name: str, ts: datetime) -> Exposure:
+        """Zero figures for a deleted netting set, so that no consumer goes on showing its last ones."""
+        self.valuer.put(Portfolio(name, self._publication.latest[name].counterparty, "deleted", {}))
+        self.valuer.revalue(name)
+        left = len(self.book.live_trades(name))
+        note = f"netting set {name} was deleted" + (f"; trades in it that are no longer valued: {left}" if left else "")
+        return self.valuer.exposure(name, ts, [note])
+
+    def _revalue(self, time_left: Callable[[], bool]) -> None:
+        """Runs the reference engine for rows that are pending, or that leave a status in doubt."""
+        done = np.zeros_like(self._valued)
+        while True:
+            in_doubt, urgency = self._watch.demand()
+            in_doubt &= not self.hold_statuses
+            needed = (in_doubt | (self.valuer.figures.source == Source.PENDING)) & self._valued & ~done
+            if not needed.any() or (done.any() and not time_left()):
+                break
+            for row in self._turns(needed, np.where(self._traded, np.minimum(urgency, TRADED), urgency), done):
+                # A sum counts only if all its members are confirmed on one snapshot, so they share a turn.
+                for fellow in self._watch.table.fellows(row).tolist():
+                    if needed[fellow] and not done[fellow]:
+                        self.valuer.revalue(self._names[fellow])
+                        done[fellow] = True
+                if not time_left():
+                    break
+        self._traded &= ~done
+        self._waited = np.where(needed, self._waited + 1, 0)
+
+    def _turns(self, needed: Flags, urgency: Floats, done: Flags) -> Iterator[int]:
+        """The needed rows, most urgent first. Turns are counted across cycles, so none starves on any budget."""
+        rows = np.flatnonzero(needed)
+        keys = -self._waited[rows], urgency[rows]
+        by_urgency, by_wait = (iter(rows[np.lexsort(order)].tolist()) for order in (keys, keys[::-1]))
+        while True:
+            queue = by_wait if (self._turn + 1) % FAIR_TURN == 0 else by_urgency
+            if (row := next((row for row in queue if not done[row]), None)) is None:
+                return
+            self._turn += 1
+            yield row
+
+    def _common_problems(self, now: datetime | None) -> list[str]:
+        if now and self.snapshot and self.stale(now):
+            newest = self.snapshot.ts.isoformat(timespec="seconds")
+            return [*self.outside_problems, f"the market is stale: its newest quote is from {newest}"]
+        return list(self.outside_problems)
+
+    def _problems(self, names: list[str], now: datetime | None) -> list[str]:
+        problems = list(dict.fromkeys(problem for name in names for problem in self.valuer.problems(name)))
+        if (more := len(problems) - MAX_BREACH_PROBLEMS) > 0:
+            problems[MAX_BREACH_PROBLEMS:] = [f"and {more} more, in the netting sets' exposures"]
+        return problems + self._common_problems(now)

@@ -1,0 +1,145 @@
+"""Decides which netting sets' figures are worth publishing, without touching the others."""
+
+from collections.abc import Callable, Iterator
+from datetime import date, datetime
+
+import numpy as np
+from msgspec.structs import replace
+
+from xvamon.models.arrays import Flags, Floats, Ints
+from xvamon.models.figures import Figures, Source
+from xvamon.models.settings import MonitorSettings
+from xvamon.models.valuer import Valuer
+from xvamon.schemas.risk import Exposure, Sensitivities
+
+OUT_OF_DATE = "these figures are out of date: the netting set is waiting for the reference engine"
+NEGLIGIBLE = 0.005
+"""In the base currency. No smaller move is material."""
+
+
+class _Ledger:
+    """What consumers last saw of each row, in one kind of message."""
+
+    def __init__(self, figures: Figures, settings: MonitorSettings, interval: float) -> None:
+        self._figures, self._settings, self.interval = figures, settings, interval
+        self.sent_at = np.zeros(0)
+        self.urgent = np.zeros(0, np.bool_)
+        self._amounts = np.zeros((0, 3))
+        self._pfe = np.zeros((0, 0))
+        self._problems_version = np.zeros(0, np.int64)
+        self._epoch = np.zeros(0, np.int64)
+
+    def fit(self) -> None:
+        """Follows the figures when they gain rows or change dates."""
+        if extra := len(self._figures.source) - len(self.sent_at):
+            for name, column in vars(self).items():
+                if isinstance(column, np.ndarray):
+                    setattr(self, name, np.concatenate([column, np.zeros((extra, *column.shape[1:]), column.dtype)]))
+        if self._pfe.shape != self._figures.pfe.shape:
+            self._pfe = np.zeros_like(self._figures.pfe)
+
+    def due(self, clock: float, epoch: int, limited: bool) -> Flags:
+        f, age = self._figures, np.abs(clock - self.sent_at)
+        changed = self._moved() | (f.problems_version != self._problems_version)
+        changed |= (self._epoch != epoch) | (age >= self._settings.heartbeat_seconds)
+        return self.urgent | (changed & (age >= self.interval) if limited else changed)
+
+    def record(self, rows: Ints, clock: float, epoch: int) -> None:
+        f = self._figures
+        self.sent_at[rows], self.urgent[rows], self._epoch[rows] = clock, False, epoch
+        self._amounts[rows] = np.column_stack([f.cva[rows], f.dva[rows], f.npv[rows]])
+        self._pfe[rows], self._problems_version[rows] = f.pfe[rows], f.problems_version[rows]
+
+    def _moved(self) -> Flags:
+        """CVA and DVA move against themselves. PFE on any date, and the value, move against the peak PFE."""
+        f, (cva, dva, npv) = self._figures, self._amounts.T
+        moves = np.abs([f.cva - cva, f.dva - dva, f.npv - npv, np.abs(f.pfe - self._pfe).max(axis=1, initial=0.0)])
+        scales: Floats = np.abs([cva, dva, np.maximum(np.abs(npv), f.peak_pfe), f.peak_pfe])
+        return (moves > np.maximum(self._settings.material_change * scales, NEGLIGIBLE)).any(axis=0)
+
+
+class Publication:
+    """Builds the exposure and sensitivity messages that are due, the most pressing first."""
+
+    def __init__(self, valuer: Valuer, settings: MonitorSettings) -> None:
+        self.latest: dict[str, Exposure] = {}
+        """The last exposure built for each netting set."""
+        self.backlog = 0
+        """The messages that were due when time ran out."""
+        self._valuer, self._settings = valuer, settings
+        self._exposures = _Ledger(valuer.figures, settings, settings.exposure_interval_seconds)
+        self._sensitivities = _Ledger(valuer.figures, settings, settings.sensitivity_interval_seconds)
+        self._ledgers = self._exposures, self._sensitivities
+        self._names: dict[int, str] = {}
+        self._owned = np.zeros(0, np.bool_)
+        self._flagged = np.zeros(0, np.bool_)
+
+    def arrange(self, owned: set[str]) -> None:
+        """Publishes these netting sets from now on. Each must have a row in the figures."""
+        figures, before = self._valuer.figures, self._names
+        self._names = {figures.rows[name]: name for name in owned}
+        self.latest = {name: exposure for name, exposure in self.latest.items() if name in owned}
+        self._owned = np.zeros(len(figures.source), np.bool_)
+        self._owned[list(self._names)] = True
+        self._flagged = np.pad(self._flagged, (0, len(self._owned) - len(self._flagged)))
+        new = [row for row, name in self._names.items() if before.get(row) != name]
+        self._flagged[new] = False
+        for ledger in self._ledgers:
+            ledger.fit()
+            ledger.urgent[new], ledger.sent_at[new] = True, 0.0
+
+    def hasten(self, rows: list[int]) -> None:
+        """Has these rows published as soon as they have figures, whether or not those have moved."""
+        for ledger in self._ledgers:
+            ledger.urgent[rows] = True
+
+    def messages(
+        self, ts: datetime, now: datetime | None, today: date, problems: list[str], time_left: Callable[[], bool]
+    ) -> list[Exposure | Sensitivities]:
+        """What is due, for as long as there is time. `today` is the valuation date; `problems` apply to all."""
+        clock, epoch = (now or ts).timestamp(), hash((today, *problems))
+        pending = self._valuer.figures.source == Source.PENDING
+        current, outdated = self._owned & ~pending, self._owned & pending
+        due = [ledger.due(clock, epoch, limited=now is not None) & current for ledger in self._ledgers]
+        # A flag is lifted at once: by the end of the interval, the row could be waiting again.
+        due[0] |= self._flagged & current
+        age = np.abs(clock - self._exposures.sent_at)
+        wait = np.where(self._flagged, self._settings.heartbeat_seconds, self._exposures.interval)
+        due[0] |= outdated & (self._exposures.sent_at > 0) & (age >= wait)
+
+        messages: list[Exposure | Sensitivities] = []
+        sent: tuple[list[int], list[int]] = [], []
+        self.backlog = int(np.count_nonzero(due))
+        for kind, row in self._queue(due, current):
+            if messages and not time_left():
+                break
+            self.backlog -= 1
+            name = self._names[row]
+            if kind:
+                messages.append(self._valuer.sensitivities(name, ts, problems))
+            elif pending[row]:
+                messages.append(self._flag(row, ts, clock, problems))
+                continue
+            else:
+                self.latest[name], self._flagged[row] = self._valuer.exposure(name, ts, problems), False
+                messages.append(self.latest[name])
+            sent[kind].append(row)
+        for ledger, rows in zip(self._ledgers, sent, strict=True):
+            ledger.record(np.array(rows, np.int64), clock, epoch)
+        return messages
+
+    def _queue(self, due: list[Flags], current: Flags) -> Iterator[tuple[int, int]]:
+        """(kind, row): exposures after a trade or a breach, then their sensitivities, then the longest overdue."""
+        kinds, rows = np.nonzero(due)
+        overdue = [
+            np.where(ledger.urgent & current, kind - 2, ledger.sent_at + ledger.interval)
+            for kind, ledger in enumerate(self._ledgers)
+        ]
+        order = np.argsort(np.array(overdue)[kinds, rows], kind="stable")
+        return zip(kinds[order].tolist(), rows[order].tolist(), strict=True)
+
+    def _flag(self, row: int, ts: datetime, clock: float, problems: list[str]) -> Exposure:
+        """The last figures again, with their own snapshot and book version, marked as out of date."""
+        last = self.latest[self._names[row]]
+        self._flagged[row], self._exposures.sent_at[row] = True, clock
+        return replace(last, ts=ts, problems=list(dict.fromkeys([*last.problems, *problems, OUT_OF_DATE])))
