@@ -71,6 +71,13 @@ def load_settings(
         raise SettingsError(f"settings: {error}") from None
 
 
+def valuation_overrides(
+    base: str | None, own: str | None, paths: int | None, dates: list[str] | None
+) -> dict[str, object]:
+    """The overrides behind `--base`, `--own`, `--paths` and `--dates`."""
+    return {"market.base": base and base.upper(), "engine.own": own, "engine.paths": paths, "engine.dates": dates}
+
+
 def _read_file(tables: Tables, path: Path) -> None:
     try:
         data = path.read_bytes()
