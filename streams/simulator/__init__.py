@@ -1,0 +1,1 @@
+"""A seeded, invented market and book of any size, for the demo, load tests and benchmarks."""
