@@ -119,6 +119,8 @@ def _open_days(calendar: str) -> Flags:
     """Whether each day from `_FIRST` is a business day. Past the last known holiday, every weekday is."""
     if "+" in calendar:
         return np.logical_and.reduce([_open_days(part) for part in calendar.split("+")])
+    if calendar == "WeekendsOnly":
+        return (np.arange(_FIRST, _END) - 1) % 7 < 5
     import QuantLib as ql  # here, because commands that need no calendar should not pay for it
 
     kind, _, market = _CALENDAR_ALIASES.get(calendar, calendar).partition(".")
@@ -214,29 +216,37 @@ def schedule(
 
 @lru_cache(maxsize=8192)
 def _schedule(calendar: str, roll: str, end_of_month: bool, start: int, maturity: int, frequency: str) -> Ints:
-    span = f"{date.fromordinal(start)} to {date.fromordinal(maturity)}"
     if not _FIRST <= start < maturity < _END:
-        raise ValueError(f"no schedule runs from {span}")
+        raise ValueError(f"no schedule runs from {_span(start, maturity)}")
     months, days = tenor_length(frequency)
+    rolled = _rolled(calendar, roll)
     if months:
         first, last = _MONTH_OF[start - _FIRST], _MONTH_OF[maturity - _FIRST]
         steps = slice(first + (last - first) % months, last + 1, months)
         dates = np.minimum(_MONTH_STARTS[steps] + (maturity - _MONTH_STARTS[last]), _MONTH_ENDS[steps])
         if end_of_month and maturity >= _rolled(calendar, "preceding")[_MONTH_ENDS[last] - _FIRST]:
-            dates[:-1] = _MONTH_ENDS[steps][:-1]
+            # A start on the maturity's day of the month is a whole period, not a stub to that month's end.
+            whole = maturity < _MONTH_ENDS[last] and rolled[dates[0] - _FIRST] <= rolled[start - _FIRST]
+            dates[int(whole) : -1] = _MONTH_ENDS[steps][int(whole) : -1]
     else:
         dates = np.arange(start + (maturity - start) % days, maturity + 1, days)
-    dates = _rolled(calendar, roll)[np.concatenate(((start,), dates[dates > start])) - _FIRST]
+    dates = rolled[np.concatenate(((start,), dates[dates > start])) - _FIRST]
     if len(dates) > 1 and dates[0] == dates[1]:
         dates = dates[1:]
     if not months:
         dates = np.unique(dates)  # a long holiday can swallow a week
     if len(dates) < 2:
-        raise ValueError(f"{span} holds no period: both dates roll to the same business day")
+        raise ValueError(f"{_span(start, maturity)} holds no period: both dates roll to the same business day")
     if len(dates) > MAX_PERIODS + 1:
-        raise ValueError(f"{span} every {frequency} is {len(dates) - 1} periods; the most is {MAX_PERIODS}")
+        raise ValueError(
+            f"{_span(start, maturity)} every {frequency} is {len(dates) - 1} periods; the most is {MAX_PERIODS}"
+        )
     dates.flags.writeable = False
     return dates
+
+
+def _span(start: int, maturity: int) -> str:
+    return f"{date.fromordinal(start)} to {date.fromordinal(maturity)}"
 
 
 def year_fractions(day_count: str, starts: Ints, ends: Ints) -> Floats:

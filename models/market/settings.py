@@ -40,3 +40,5 @@ class MarketSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     """By currency, the index of the swaps behind `SWAPTION` quotes. Otherwise it is the overnight index."""
     mean_reversion: Annotated[float, Meta(ge=-0.1, le=2)] = 0.03
     """Hull-White a, where it is neither quoted nor can be fitted."""
+    max_quotes: Annotated[int, Meta(ge=1)] = 200_000
+    """The most distinct quote keys. A tick for one more is refused."""

@@ -1,0 +1,254 @@
+"""The credit curves of every name, held as rows of arrays so that a move in rates rebuilds them in one pass."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from xvamon.models.arrays import DAYS_PER_YEAR, Floats, Ints
+from xvamon.models.compiled import inner
+from xvamon.models.market import cds
+from xvamon.models.market.conventions import add_tenor
+from xvamon.models.market.inputs import Pillars, choose_kind, last_part
+from xvamon.models.market.quotes import Broken, Ledger, QuoteGroup, Values, values_of
+from xvamon.models.market.snapshot import Block, QuoteJacobian
+from xvamon.schemas.keys import bump_size
+
+DEFAULT_RECOVERY = 0.4
+_NO_INTEREST = Block(np.array([365]), np.zeros(1))
+_NUDGE = 1e-3
+"""The part of a bump over which the bootstrap is differenced."""
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What one name's keys mean on one date."""
+
+    pillars: Pillars
+    lasts: tuple[int, ...]
+    """Each swap's last premium period. Empty for hazard rates."""
+    recovery_key: str
+    problems: tuple[str, ...]
+
+
+@lru_cache(maxsize=1024)
+def _pillar(today: int, kind: str, tenor: str) -> tuple[int, int]:
+    """The day, and a swap's last premium period."""
+    if kind == "HAZARD":
+        return add_tenor(today, tenor) - today, -1
+    last = cds.last_period(today, tenor)
+    return int(cds.premiums(today).payments[last]) if last >= 0 else 0, last
+
+
+def _terms(today: int, name: str, keys: Collection[str]) -> Terms:
+    used, problems = choose_kind(keys, "CDS", "HAZARD")
+    places = {key: _pillar(today, key.partition("/")[0], last_part(key)) for key in used}
+    pillars = Pillars.arrange((day, key) for key, (day, _) in places.items())
+    lasts = tuple(places[key][1] for key in pillars.keys if places[key][1] >= 0)
+    return Terms(pillars, lasts, f"RECOVERY/{name}", problems + pillars.problems)
+
+
+@inner
+def _survival(rows: Ints, counts: Ints, ends: Ints, hazards: Floats, days: Ints, out: Floats) -> None:
+    """exp(-∫ hazard), with the last rate held: (rows, days). A row of -1 is left as it is."""
+    for n in range(len(rows)):
+        row = rows[n]
+        if row < 0 or counts[row] == 0:
+            continue
+        k, start, area = 0, 0, 0.0
+        for d in range(len(days)):
+            if days[d] < start:
+                k, start, area = 0, 0, 0.0
+            while k < counts[row] - 1 and ends[row, k] < days[d]:
+                area += hazards[row, k] * (ends[row, k] - start)
+                start = ends[row, k]
+                k += 1
+            out[n, d] = math.exp(-(area + hazards[row, k] * max(days[d] - start, 0)) / DAYS_PER_YEAR)
+
+
+@dataclass(eq=False)
+class CreditCurves:
+    """Piecewise-constant hazard rates. The arrays are (names, pillars), and `counts` says how many a name fills."""
+
+    today: int = 0
+    discount: Block | None = None
+    rows: Mapping[str, int] = field(default_factory=dict)
+    terms: list[Terms] = field(default_factory=list)
+    notes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By name: the quotes that broke its bootstrap."""
+    counts: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    recoveries: Floats = field(default_factory=lambda: np.zeros(0))
+    ends: Ints = field(default_factory=lambda: np.zeros((0, 1), dtype=np.int64))
+    lasts: Ints = field(default_factory=lambda: np.zeros((0, 1), dtype=np.int64))
+    quotes: Floats = field(default_factory=lambda: np.zeros((0, 1)))
+    hazards: Floats = field(default_factory=lambda: np.zeros((0, 1)))
+
+    def known(self, name: str) -> bool:
+        return name in self.rows and bool(self.counts[self.rows[name]])
+
+    def problems(self, name: str) -> tuple[str, ...]:
+        if (row := self.rows.get(name)) is None:
+            return ()
+        terms = self.terms[row]
+        found = self.notes.get(name, ()) + terms.problems
+        if terms.lasts and self.counts[row]:
+            if 0.0 in (hazards := self.hazards[row, : len(terms.lasts)].tolist()):
+                found += tuple(
+                    f"{key} implies a negative hazard rate, which is floored at zero"
+                    for k, key in enumerate(terms.pillars.keys)
+                    if hazards[k] == 0 and any(hazards[:k])
+                )
+            if self.discount is None:
+                found += (f"the CDS quotes of {name} are not discounted: the base currency has no curve",)
+        return found
+
+    def _rows(self, names: Sequence[str]) -> Ints:
+        return np.array([self.rows.get(name, -1) for name in names], dtype=np.int64)
+
+    def recovery(self, names: Sequence[str]) -> Floats:
+        return self._recoveries_then_default[self._rows(names)]
+
+    @cached_property
+    def _recoveries_then_default(self) -> Floats:
+        return np.append(self.recoveries, DEFAULT_RECOVERY)
+
+    def survival(self, names: Sequence[str], days: Ints) -> Floats:
+        out = np.ones((len(names), len(days)))
+        _survival(self._rows(names), self.counts, self.ends, self.hazards, np.array(days, dtype=np.int64), out)
+        return out
+
+    def survival_jacobian(self, name: str, days: Ints) -> QuoteJacobian:
+        if not self.known(name):
+            return (), np.zeros((len(days), 0))
+        row = self.rows[name]
+        keys, hazard_jacobian = self._hazard_jacobian(row)
+        ends = self.terms[row].pillars.days[:-1]
+        spent = np.zeros((len(days), len(ends) + 2))  # days in each piece, once differenced
+        spent[:, -1] = np.maximum(days, 0)
+        np.minimum(spent[:, -1:], ends, out=spent[:, 1:-1])
+        weights = (spent[:, :-1] - spent[:, 1:]) * (self.survival([name], days).T / DAYS_PER_YEAR)
+        return keys, weights @ hazard_jacobian
+
+    def _hazard_jacobian(self, row: int) -> QuoteJacobian:
+        """Bootstraps the name once more for each quote, its own and then the discount curve's."""
+        terms = self.terms[row]
+        keys, count = terms.pillars.keys, len(terms.pillars.keys)
+        bumps = np.eye(count) * bump_size(keys[0], 0.0)
+        if not terms.lasts:
+            return keys, bumps
+        curve_keys, legs = self._nudged_legs
+        cases = np.arange(count + len(curve_keys))
+        spreads = self.quotes[row : row + 1, :count].repeat(len(cases), axis=0)
+        spreads[:count] += _NUDGE * bumps
+        base = self.hazards[row : row + 1, :count]
+        lasts, hazards = (a.repeat(len(cases), axis=0) for a in (self.lasts[row : row + 1, :count], base))
+        curves, recoveries = np.maximum(cases - count + 1, 0), np.full(len(cases), self.recoveries[row])
+        spans = cds.premiums(self.today).spans
+        cds.bootstrap(cases, curves, lasts, spreads, recoveries, spans, legs, hazards, np.empty_like(cases))
+        return keys + curve_keys, (hazards - base).T / _NUDGE
+
+    @cached_property
+    def _nudged_legs(self) -> tuple[tuple[str, ...], Floats]:
+        curve = self.discount or _NO_INTEREST
+        keys, jacobian = curve.jacobian
+        return keys, self._legs(np.vstack((curve.values, curve.values + _NUDGE * jacobian.T)))
+
+    def _legs(self, zeros: Floats) -> Floats:
+        pillars = (self.discount or _NO_INTEREST).days
+        return np.ascontiguousarray(cds.premiums(self.today).legs(pillars, zeros, int(self.lasts.max()) + 1))
+
+    # What follows runs only on a successor, before anything else has seen it.
+
+    def updated(
+        self,
+        groups: Mapping[str, QuoteGroup],
+        touched: Collection[str],
+        today: int,
+        discount: Block | None,
+        ledger: Ledger,
+    ) -> "CreditCurves":
+        """The curves after ticks for the `touched` names. It puts the quotes that it uses in force."""
+        rolled = today != self.today
+        rates_moved = discount is not self.discount and bool((self.lasts[:, 0] >= 0).any())
+        names = list(groups) if rolled else list({*touched, *(self.notes if rates_moved else ())})
+        if not names and not rates_moved:
+            return self
+        new = self._successor(groups, names, today, discount)
+        for name in names:
+            group = groups[name]
+            same_keys = not rolled and name not in self.notes and len(group.latest) == len(group.in_force)
+            new.notes.pop(name, None)
+            new._write(name, values_of(group.latest), same_keys)
+        rows = np.arange(len(new.rows)) if rates_moved else new._rows(names)
+        failed = new._solve(rows)
+        for name in names:
+            if new.rows[name] not in failed:
+                groups[name].enforce(groups[name].latest, ledger)
+        for row, error in failed.items():
+            name = last_part(new.terms[row].recovery_key)
+            new._fall_back(name, groups[name], error, self, ledger)
+        return new
+
+    def _successor(
+        self, groups: Mapping[str, QuoteGroup], names: list[str], today: int, discount: Block | None
+    ) -> "CreditCurves":
+        rows = self.rows if len(self.rows) == len(groups) else {name: row for row, name in enumerate(groups)}
+        shape = len(rows), max([self.ends.shape[1], *(len(groups[name].latest) for name in names)])
+
+        def grown(old: np.ndarray, fill: int = 0) -> np.ndarray:
+            if old.shape == shape[: old.ndim]:
+                return old.copy()
+            return np.pad(old, [(0, n - o) for n, o in zip(shape, old.shape, strict=False)], constant_values=fill)
+
+        terms = self.terms + [_terms(today, "", ())] * (len(rows) - len(self.terms))
+        counts, recoveries, ends = map(grown, (self.counts, self.recoveries, self.ends))
+        rest = grown(self.lasts, -1), grown(self.quotes), grown(self.hazards)
+        return CreditCurves(today, discount, rows, terms, dict(self.notes), counts, recoveries, ends, *rest)
+
+    def _write(self, name: str, quotes: Values, same_keys: bool = False) -> None:
+        row = self.rows[name]
+        if not same_keys:
+            terms = self.terms[row] = _terms(self.today, name, quotes)
+            count = self.counts[row] = len(terms.pillars.keys)
+            self.ends[row, :count], self.lasts[row] = terms.pillars.days, -1
+            self.lasts[row, : len(terms.lasts)] = terms.lasts
+        terms = self.terms[row]
+        values = [quotes[key] for key in terms.pillars.keys]
+        (self.quotes if terms.lasts else self.hazards)[row, : len(values)] = values
+        self.recoveries[row] = quotes.get(terms.recovery_key, DEFAULT_RECOVERY)
+
+    def _solve(self, rows: Ints) -> dict[int, Broken]:
+        rows = rows[self.lasts[rows, 0] >= 0]
+        if not len(rows):
+            return {}
+        legs, failures = self._legs((self.discount or _NO_INTEREST).values[None]), np.empty_like(rows)
+        spans, curves = cds.premiums(self.today).spans, np.zeros_like(rows)
+        cds.bootstrap(rows, curves, self.lasts, self.quotes, self.recoveries, spans, legs, self.hazards, failures)
+        return {
+            row: Broken(f"the bootstrap finds no hazard rate high enough for {self.terms[row].pillars.keys[swap]}")
+            for row, swap in zip(rows[failures >= 0].tolist(), failures[failures >= 0].tolist(), strict=True)
+        }
+
+    def _fits(self, name: str, quotes: Values) -> bool | None:
+        self._write(name, quotes)
+        return True if not self._solve(self._rows([name])) and self.known(name) else None
+
+    def _fall_back(self, name: str, group: QuoteGroup, error: Broken, before: "CreditCurves", ledger: Ledger) -> None:
+        row = self.rows[name]
+        if held := group.last_good(partial(self._fits, name), error):
+            self._fits(name, values_of(held.slots))
+            group.enforce(held.slots, ledger)
+            self.notes[name] = held.problems
+        elif before.known(name):  # rates or the date moved, so no quote can be held back: the hazard rates stay
+            self.terms[row], self.counts[row], self.lasts[row] = before.terms[row], before.counts[row], -1
+            self.recoveries[row], width = before.recoveries[row], before.ends.shape[1]
+            for part in ("ends", "lasts", "quotes", "hazards"):
+                getattr(self, part)[row, :width] = getattr(before, part)[row]
+            group.held = True
+            self.notes[name] = (f"{error}: the last good credit curve stays in force",)
+        else:
+            self._write(name, values_of(group.latest))
+            group.enforce(group.latest, ledger, good=False)
+            self.counts[row], self.notes[name] = 0, (f"{name} has no credit curve: {error}",)
