@@ -2,6 +2,9 @@
 
 import typer
 
+from xvamon.commands.price import price
+from xvamon.commands.replay import replay
+
 app = typer.Typer(
     help="Live counterparty exposure, CVA and limit monitoring.",
     no_args_is_help=True,
@@ -9,6 +12,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(price)
+app.command()(replay)
 
 
 def main() -> None:

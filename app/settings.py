@@ -16,6 +16,7 @@ from msgspec.structs import fields
 
 from xvamon.infra.settings import DatabaseSettings, HttpSettings
 from xvamon.models.exposure.settings import EngineSettings
+from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.settings import MarketSettings
 from xvamon.models.settings import MonitorSettings
 from xvamon.models.surrogates.settings import SurrogateSettings
@@ -66,9 +67,11 @@ def load_settings(
             table, key = name.split(".")
             _set(tables, key, table, key, value)
     try:
-        return msgspec.convert(tables, Settings, strict=False)
-    except msgspec.ValidationError as error:
+        settings = msgspec.convert(tables, Settings, strict=False)
+        Conventions(settings.market).overnight(settings.market.base)
+    except (msgspec.ValidationError, ValueError) as error:
         raise SettingsError(f"settings: {error}") from None
+    return settings
 
 
 def valuation_overrides(

@@ -83,7 +83,7 @@ class Monitor:
         self._owns, self._arranged = owns, False
 
     def restore(self, breaches: Iterable[Breach]) -> None:
-        """Resumes each limit from its last stored message, whatever this monitor has announced for it since."""
+        """Resumes every limit from its last stored message. Whatever else this monitor announced is forgotten."""
         self._watch.restore(breaches)
         self._arranged = False
 

@@ -140,6 +140,8 @@ class Publication:
 
     def _flag(self, row: int, ts: datetime, clock: float, problems: list[str]) -> Exposure:
         """The last figures again, with their own snapshot and book version, marked as out of date."""
-        last = self.latest[self._names[row]]
+        name = self._names[row]
+        problems = list(dict.fromkeys([*self.latest[name].problems, *problems, OUT_OF_DATE]))
+        self.latest[name] = replace(self.latest[name], ts=ts, problems=problems)
         self._flagged[row], self._exposures.sent_at[row] = True, clock
-        return replace(last, ts=ts, problems=list(dict.fromkeys([*last.problems, *problems, OUT_OF_DATE])))
+        return self.latest[name]

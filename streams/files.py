@@ -14,6 +14,7 @@ from xvamon.schemas.results import DeadLetter
 
 STANDARD_INPUT = "-"
 
+_SAMPLE_BYTES = 1 << 16
 _BOM = "\ufeff".encode()
 _BETWEEN_VALUES = re.compile(r"[\s,\ufeff]*")
 _PADDING = b" \t\x0b\x0c\x1a"  # 0x1a ends some files made by Windows' copy command
@@ -62,16 +63,20 @@ def _utf8(name: str, data: bytes) -> bytes:
 
 def _messages(name: str, data: bytes) -> Iterable[tuple[int, bytes]]:
     """Each message and its first line. The contents decide the format; the suffix only decides how to fail."""
-    first = next(_lines(data[:4096]), (0, b""))[1]
-    if first.startswith(b"{") and first.endswith(b"}"):
+    first, second, *_ = [line for _, line in _lines(data[:_SAMPLE_BYTES])] + [b"", b""]
+    if _is_object(first) or (first.endswith(b"]") and _is_object(second)):
         return _lines(data)
     try:
         return list(_values(data.decode(errors="surrogateescape")))
     except (ValueError, RecursionError) as error:
-        if name.lower().endswith(".json") and not any(line.startswith(b'{"') for line in data.splitlines()[1:2]):
+        if name.lower().endswith(".json") and not _is_object(second):
             cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
             raise FileError(f"{name} is not valid JSON: {cause}") from None
     return _lines(data)
+
+
+def _is_object(line: bytes) -> bool:
+    return line.startswith(b"{") and line.endswith(b"}")
 
 
 def _lines(data: bytes) -> Iterator[tuple[int, bytes]]:

@@ -23,6 +23,8 @@ class Reading:
     partial: Flags
     pending: Flags
     """A member's figure is out of date."""
+    broken: Flags
+    """A member's figure is not a number. The value is then given as zero, and as partial."""
     confirmed: Flags
     """The reference engine gave every member's figure on the current snapshot."""
 
@@ -63,6 +65,7 @@ class LimitTable:
             bound=np.nan_to_num(np.where(self._is_pfe, pfe_bound, cva_bound), nan=np.inf) + np.where(broken, np.inf, 0),
             partial=(partial > 0) | broken,
             pending=pending > 0,
+            broken=broken,
             confirmed=unconfirmed == 0,
         )
 

@@ -51,8 +51,8 @@ class LimitWatch:
         self.arrange([], [], date.min, lambda key: False)
 
     def restore(self, breaches: Iterable[Breach]) -> None:
-        """Takes each message as its limit's last. `arrange` must follow."""
-        self._last.update((breach.limit, breach) for breach in sorted(breaches, key=lambda breach: breach.sequence))
+        """Replaces the state of all limits with these messages. `arrange` must follow."""
+        self._last = {breach.limit: breach for breach in sorted(breaches, key=lambda breach: breach.sequence)}
 
     def arrange(self, limits: list[Limit], members: list[list[str]], today: date, owns: Callable[[str], bool]) -> None:
         """Starts to follow these limits. Every member must have a row in the figures."""
@@ -93,7 +93,7 @@ class LimitWatch:
 
     def standings(self) -> list[Standing]:
         reading = self.table.read()
-        unknown = (reading.pending | self._undeclared).tolist()
+        unknown = (reading.pending | reading.broken | self._undeclared).tolist()
         columns = self.table.limits, self._levels.tolist(), reading.value.tolist(), self.table.amount.tolist(), unknown
         return [
             Standing(limit, STATUSES[level], *((None, None) if hidden else (value, value / amount)))

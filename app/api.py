@@ -1,0 +1,100 @@
+"""The Python API: what `xvamon price` does, for notebooks and scripts."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from os import PathLike
+
+from xvamon.batch import Batch
+from xvamon.schemas.codec import dead_letter, decode
+from xvamon.schemas.results import DeadLetter
+from xvamon.schemas.risk import Exposure, Sensitivities
+from xvamon.settings import load_settings, valuation_overrides
+from xvamon.streams.files import Entry, read_files
+
+Source = str | PathLike[str] | Mapping[str, object] | Iterable["Source"]
+"""A file's path, one event as a mapping with the fields of its JSON, or any collection of these."""
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """The results of `price`. Amounts are in the base currency."""
+
+    exposures: dict[str, Exposure]
+    """By netting set."""
+    sensitivities: dict[str, Sensitivities]
+    """By netting set; empty unless they were asked for."""
+    dead_letters: list[DeadLetter]
+    """The events that are in no figure, each with its reason; empty unless `strict` was turned off."""
+
+
+def price(
+    *sources: Source,
+    base: str | None = None,
+    own: str | None = None,
+    paths: int | None = None,
+    dates: Iterable[date | str] | None = None,
+    sensitivities: bool = False,
+    contributions: bool = False,
+    config: str | PathLike[str] | None = None,
+    strict: bool = True,
+) -> Pricing:
+    """Applies all events, then values every netting set with the reference engine.
+
+    Args:
+        sources: Files of events, events as mappings, or collections of either.
+        base: The base currency.
+        own: Our own credit name, for DVA.
+        paths: The number of simulation paths.
+        dates: The profile's dates, in place of the default grid.
+        sensitivities: Whether to compute the change in CVA and peak PFE for a bump of each quote.
+        contributions: Whether to fill each exposure's `cva_by_trade`.
+        config: A TOML file of settings. An argument left as None comes from the settings.
+        strict: Whether a refused event is an error. Otherwise it is listed in `dead_letters`.
+
+    Raises:
+        ValueError: A setting is wrong, a file cannot be read, there is no quote, or an event is refused.
+    """
+    days = None if dates is None else [str(day).removesuffix(" 00:00:00") for day in dates]
+    batch = Batch(_entries(sources, "sources"), load_settings(config, valuation_overrides(base, own, paths, days)))
+    pricing = Pricing({}, {}, [])
+    for message in batch.price(sensitivities, contributions):
+        if isinstance(message, Exposure):
+            pricing.exposures[message.netting_set] = message
+        elif isinstance(message, Sensitivities):
+            pricing.sensitivities[message.netting_set] = message
+        elif strict:
+            raise ValueError(f"{message.source}: {message.reason} (strict=False prices without refused events)")
+        else:
+            pricing.dead_letters.append(message)
+    return pricing
+
+
+def _entries(source: Source, place: str) -> Iterator[Entry]:
+    if isinstance(source, str | PathLike):
+        yield from read_files([source])
+    elif isinstance(source, Mapping):
+        try:
+            raw = json.dumps(source, default=_plain_value).encode()
+        except (TypeError, ValueError) as error:
+            raw = repr(source).encode()
+            yield Entry(dead_letter(str(error), raw, place), raw, place)
+        else:
+            yield Entry(decode(raw, place), raw, place)
+    elif isinstance(source, Iterable) and not isinstance(source, bytes):
+        for index, item in enumerate(source):
+            yield from _entries(item, f"{place}[{index}]")
+    else:
+        raise TypeError(f"{place} must be a path, a mapping or a collection of them, not {type(source).__name__}")
+
+
+def _plain_value(value: object) -> object:
+    """What notebooks hold and JSON lacks: dates, NumPy's numbers and arrays, and other mappings."""
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} cannot be part of an event")

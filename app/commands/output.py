@@ -1,0 +1,113 @@
+"""Results on standard output, as JSON Lines or as tables; progress and remarks on standard error."""
+
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import track
+from rich.table import Table
+from rich.text import Text
+
+from xvamon.schemas.codec import encode
+from xvamon.schemas.results import Breach, DeadLetter, Result
+from xvamon.schemas.risk import Exposure, Sensitivities
+
+_Item = TypeVar("_Item")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_UNLIMITED_WIDTH = 10_000
+
+
+def print_json(message: Result) -> None:
+    sys.stdout.buffer.write(encode(message) + b"\n")
+
+
+def progress(items: Sequence[_Item]) -> Iterator[_Item]:
+    """A bar, when standard error is a terminal that no result is being streamed to."""
+    if sys.stderr.isatty() and not sys.stdout.isatty():
+        return iter(track(items, "Valuing", console=Console(stderr=True), transient=True))
+    return iter(items)
+
+
+def print_exposures(exposures: Sequence[Exposure]) -> None:
+    """One row per netting set, and then whatever makes a figure doubtful."""
+    if not exposures:
+        return
+    rows = [
+        (
+            e.netting_set + " *" * bool(e.problems),
+            e.counterparty,
+            *map(_amount, (e.npv, e.cva, e.dva, e.peak_pfe)),
+            str(e.profile.dates[e.profile.pfe.index(max(e.profile.pfe))]) if e.peak_pfe else "",
+        )
+        for e in exposures
+    ]
+    title = f"Exposures on {max(e.valuation_date for e in exposures)}, in {exposures[0].currency}"
+    _print_table(title, ["Netting set", "Counterparty"], ["NPV", "CVA", "DVA", "Peak PFE", "Peak on"], rows)
+    for exposure in exposures:
+        for problem in exposure.problems:
+            print(_plain(f"* {exposure.netting_set}: {problem}"))
+
+
+def print_contributions(netting_set: str, cva_by_trade: Mapping[str, float]) -> None:
+    ranked = sorted(cva_by_trade.items(), key=lambda item: -abs(item[1]))
+    _print_table(f"{netting_set}: CVA by trade", ["Trade"], ["CVA"], [(trade, _amount(cva)) for trade, cva in ranked])
+
+
+def print_sensitivities(risk: Sensitivities) -> None:
+    rows = [
+        (key, _amount(risk.cva.get(key, 0.0), 2), _amount(risk.peak_pfe.get(key, 0.0), 2))
+        for key in risk.cva | risk.peak_pfe
+    ]
+    _print_table(f"{risk.netting_set}: change for one bump", ["Quote"], ["CVA", "Peak PFE"], rows)
+
+
+def print_breaches(breaches: Sequence[Breach]) -> None:
+    rows = [
+        (
+            f"{b.ts:%Y-%m-%d %H:%M:%S}",
+            b.limit + " *" * bool(b.problems),
+            b.status,
+            _amount(b.value),
+            _amount(b.amount),
+            f"{b.utilisation:.1%}",
+        )
+        for b in breaches
+    ]
+    if not rows:
+        print("No limit changed status.")
+        return
+    _print_table("Changes of status", ["Time (UTC)", "Limit", "Status"], ["Value", "Amount", "Used"], rows)
+    for line in dict.fromkeys(f"* {b.limit}: {problem}" for b in breaches for problem in b.problems):
+        print(_plain(line))
+
+
+def print_refusal(letter: DeadLetter) -> None:
+    remark(f"Refused {letter.source}: {letter.reason}")
+
+
+def remark(text: str) -> None:
+    sys.stdout.flush()
+    print(_plain(text), file=sys.stderr)
+
+
+def _print_table(title: str, labels: list[str], figures: list[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=None, pad_edge=False)
+    for heading in labels:
+        table.add_column(heading)
+    for heading in figures:
+        table.add_column(heading, justify="right")
+    for row in rows:
+        table.add_row(*(Text(_plain(cell)) for cell in row))
+    # Fitting the terminal would cut digits off. A long line wraps instead.
+    Console(width=_UNLIMITED_WIDTH).print(Text(f"\n{_plain(title)}", "bold"), table)
+
+
+def _amount(value: float, decimals: int = 0) -> str:
+    return f"{value:z,.{decimals}f}"
+
+
+def _plain(text: str) -> str:
+    """Keeps a sender's text from steering the terminal."""
+    return _CONTROL.sub("?", text)
