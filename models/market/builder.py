@@ -15,7 +15,7 @@ from xvamon.models.market.credit import CreditCurves
 from xvamon.models.market.curves import build_curve, build_funding
 from xvamon.models.market.hull_white import build_hull_white
 from xvamon.models.market.inputs import Built, Direct, Inputs, MarketState, last_part
-from xvamon.models.market.quotes import Broken, Ledger, QuoteGroup, Values, locate, values_of
+from xvamon.models.market.quotes import Broken, Ledger, QuoteGroup, Values, locate
 from xvamon.models.market.settings import MarketSettings
 from xvamon.models.market.snapshot import Block, Route, Snapshot
 from xvamon.models.market.spots import build_dividend, build_spot, build_spot_volatility, routes, unused_crosses
@@ -61,7 +61,7 @@ class MarketBuilder:
         self._absent: dict[str, str] = {}
         self._times: dict[str, datetime] = {}
         self._spot_routes: Mapping[str, Route] = {settings.base: ()}
-        self._volatility_routes = self._spot_routes
+        self._volatility_routes: Mapping[str, Route] = {settings.base: ()}
         self._reroute = False
         self._last: Snapshot | None = None
 
@@ -146,11 +146,12 @@ class MarketBuilder:
         self._enter_fixings()
         moved = self._moved_groups()
         if (correlations := self._groups.get("CORR")) in moved and correlations:
-            state.correlations, self._reroute = CorrelationMatrix.from_quotes(values_of(correlations.latest)), True
+            state.correlations, self._reroute = CorrelationMatrix.from_quotes(correlations.latest_values), True
         for _, group, build in self._order:
             if group in moved or self._builds[group][0].moved():
                 self._rebuild(group, build)
         names = [last_part(group.name) for group in moved if group.name.startswith("CREDIT/")]
+        self._touched.update(self._names[name] for name in self._credit.notes)  # a held quote may come into force
         discount = state.blocks.get(self._base_curve)
         self._credit = self._credit.updated(self._names, names, state.today, discount, self._ledger)
         if self._reroute:
@@ -190,12 +191,8 @@ class MarketBuilder:
 
     def _moved_groups(self) -> set[QuoteGroup]:
         """The touched groups that have new values. Quotes that need no building go into force here."""
-        moved = set()
-        for group in self._touched:
-            if group.only_restamped():
-                group.in_force = dict(group.latest)
-                continue
-            moved.add(group)
+        moved = {group for group in self._touched if group.refresh()}
+        for group in moved:
             if group.name.startswith(("CORR", "HESTON/", "MERTON/")):
                 group.enforce(group.latest, self._ledger)
             elif group.name.startswith("SPOT/EQ:"):
@@ -213,7 +210,7 @@ class MarketBuilder:
 
         before = self._builds[group][1] if group in self._builds else {}
         try:
-            built = build(name, values_of(group.latest), inputs)
+            built = build(name, group.latest_values, inputs)
             group.enforce(group.latest, self._ledger, good=isinstance(built[name], Block))
             flagged = built
         except Broken as error:
@@ -282,3 +279,10 @@ def rebuild(
         for day, value in history.items():
             builder.apply(Fixing(ts=ts, index=index, date=day, value=value))
     return builder.snapshot()
+
+
+def warm_up() -> None:
+    """Compiles every kernel, or loads it from the cache, so that no tick has to wait for that."""
+    keys = "PAR/EUR-ESTR/5Y", "CDS/A/5Y", "SWAPTION/EUR/1Y/1Y", "FXVOL/EURUSD/1Y"
+    if snapshot := rebuild(MarketSettings(), date(2026, 1, 5), dict.fromkeys(keys, 0.01), {}):
+        snapshot.credit.survival(["A"], np.array([1]))

@@ -270,4 +270,4 @@ def year_fractions(day_count: str, starts: Ints, ends: Ints) -> Floats:
 
 def _years(days: Ints, year: Ints) -> Floats:
     new_year = _MONTH_STARTS[12 * year]
-    return year + (days - new_year) / (_MONTH_STARTS[12 * year + 12] - new_year)
+    return np.true_divide(days - new_year, _MONTH_STARTS[12 * year + 12] - new_year) + year

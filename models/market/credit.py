@@ -84,6 +84,7 @@ class CreditCurves:
     lasts: Ints = field(default_factory=lambda: np.zeros((0, 1), dtype=np.int64))
     quotes: Floats = field(default_factory=lambda: np.zeros((0, 1)))
     hazards: Floats = field(default_factory=lambda: np.zeros((0, 1)))
+    _jacobians: dict[int, QuoteJacobian] = field(default_factory=dict)
 
     def known(self, name: str) -> bool:
         return name in self.rows and bool(self.counts[self.rows[name]])
@@ -123,7 +124,9 @@ class CreditCurves:
         if not self.known(name):
             return (), np.zeros((len(days), 0))
         row = self.rows[name]
-        keys, hazard_jacobian = self._hazard_jacobian(row)
+        if row not in self._jacobians:
+            self._jacobians[row] = self._hazard_jacobian(row)
+        keys, hazard_jacobian = self._jacobians[row]
         ends = self.terms[row].pillars.days[:-1]
         spent = np.zeros((len(days), len(ends) + 2))  # days in each piece, once differenced
         spent[:, -1] = np.maximum(days, 0)
@@ -143,7 +146,7 @@ class CreditCurves:
         spreads = self.quotes[row : row + 1, :count].repeat(len(cases), axis=0)
         spreads[:count] += _NUDGE * bumps
         base = self.hazards[row : row + 1, :count]
-        lasts, hazards = (a.repeat(len(cases), axis=0) for a in (self.lasts[row : row + 1, :count], base))
+        lasts, hazards = self.lasts[row : row + 1, :count].repeat(len(cases), axis=0), base.repeat(len(cases), axis=0)
         curves, recoveries = np.maximum(cases - count + 1, 0), np.full(len(cases), self.recoveries[row])
         spans = cds.premiums(self.today).spans
         cds.bootstrap(cases, curves, lasts, spreads, recoveries, spans, legs, hazards, np.empty_like(cases))
@@ -180,12 +183,12 @@ class CreditCurves:
             group = groups[name]
             same_keys = not rolled and name not in self.notes and len(group.latest) == len(group.in_force)
             new.notes.pop(name, None)
-            new._write(name, values_of(group.latest), same_keys)
+            new._write(name, group.latest_values, same_keys)
         rows = np.arange(len(new.rows)) if rates_moved else new._rows(names)
         failed = new._solve(rows)
         for name in names:
             if new.rows[name] not in failed:
-                groups[name].enforce(groups[name].latest, ledger)
+                groups[name].enforce(groups[name].latest, ledger, good=new.known(name))
         for row, error in failed.items():
             name = last_part(new.terms[row].recovery_key)
             new._fall_back(name, groups[name], error, self, ledger)
@@ -249,6 +252,6 @@ class CreditCurves:
             group.held = True
             self.notes[name] = (f"{error}: the last good credit curve stays in force",)
         else:
-            self._write(name, values_of(group.latest))
+            self._write(name, group.latest_values)
             group.enforce(group.latest, ledger, good=False)
             self.counts[row], self.notes[name] = 0, (f"{name} has no credit curve: {error}",)

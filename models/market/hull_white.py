@@ -62,7 +62,7 @@ class Calibration:
         return self.options.weights(logs, logs if same else log_discounts(self.forward.days, forward_zeros, dates))
 
     def _by_expiry(self, terms: Floats) -> Floats:
-        return np.bincount(self.options.pieces, terms)
+        return np.asarray(np.bincount(self.options.pieces, terms), dtype=np.float64)
 
     def model(self, a: float, deviations: Floats, weights: Floats) -> Floats:
         """Each swaption's error, and its derivatives in s and in a: (3, swaptions)."""

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import date
 from hashlib import blake2b
 from typing import Generic, TypeVar
@@ -16,6 +17,7 @@ Slots = dict[str, Quote]
 """Quotes by slot. Keys that say the same thing, such as a pair either way round, share one."""
 
 _UNDO_DEPTH = 128
+_MAX_RETRIES = 16
 
 
 class Broken(Exception):
@@ -97,14 +99,25 @@ def values_of(slots: Slots) -> dict[str, float]:
     return {quote.key: quote.value for quote in slots.values()}
 
 
+@dataclass(frozen=True)
+class Held(Generic[T]):
+    """What was built with some quotes held at their last good values."""
+
+    built: T
+    slots: Slots
+    problems: tuple[str, ...]
+
+
 class QuoteGroup:
     """The quotes behind one curve, calibration or credit name. `name` is that of the block they build."""
 
-    __slots__ = ("_values", "good", "held", "in_force", "latest", "name", "undo")
+    __slots__ = ("_values", "good", "held", "in_force", "latest", "latest_values", "name", "undo")
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.latest: Slots = {}
+        self.latest_values: Values = {}
+        """As of the last `refresh`."""
         self.in_force: Slots = {}
         self._values: Values = {}
         self.good = False
@@ -115,17 +128,21 @@ class QuoteGroup:
         """Until then, what each tick replaced: conflation must not hide a last good state."""
 
     def enforce(self, slots: Slots, ledger: Ledger, good: bool = True) -> None:
-        values = values_of(slots)
+        values = self.latest_values if slots is self.latest else values_of(slots)
         ledger.replace(self._values, values)
         self.in_force, self._values, self.good, self.held = dict(slots), values, good, slots is not self.latest
         if good:
             self.undo.clear()
 
-    def only_restamped(self) -> bool:
-        """Whether the latest quotes have the values in force."""
-        return not self.held and values_of(self.latest) == self._values
+    def refresh(self) -> bool:
+        """Takes in the latest quotes, and says whether they need building. If not, they are in force at once."""
+        self.latest_values = values_of(self.latest)
+        if self.held or self.latest_values != self._values:
+            return True
+        self.in_force = dict(self.latest)
+        return False
 
-    def last_good(self, build: Callable[[Values], T | None], error: Broken) -> "Held[T] | None":
+    def last_good(self, build: Callable[[Values], T | None], error: Broken) -> Held[T] | None:
         """For latest quotes that are broken: holds back as few as will do, trying the largest moves first."""
 
         def attempt(slots: Slots) -> T | None:
@@ -146,17 +163,24 @@ class QuoteGroup:
             return {s: good[s] if s in back else q for s, q in self.latest.items() if s in good or s not in back}
 
         suspects = sorted(moves, key=lambda slot: (-moves[slot], slot)) if good else []
-        for count in range(1, len(suspects) + 1):
-            held = suspects[:count]
-            if (built := attempt(without(held))) is None:
-                continue
-            for slot in held[:-1]:
-                fewer = [other for other in held if other != slot]
-                if (rebuilt := attempt(without(fewer))) is not None:
-                    held, built = fewer, rebuilt
-            problems = tuple(_held_back(self.latest[slot], good.get(slot), error) for slot in sorted(held))
-            return Held(built, without(held), problems)
-        return None
+        tried, count = 0, 1
+        while (built := attempt(without(suspects[:count])) if suspects else None) is None:
+            if count >= len(suspects):
+                return None
+            tried, count = count, min(2 * count, len(suspects))
+        while count - tried > 1:
+            middle = (tried + count) // 2
+            if (rebuilt := attempt(without(suspects[:middle]))) is None:
+                tried = middle
+            else:
+                count, built = middle, rebuilt
+        held = suspects[:count]
+        # The last one held was decisive. Those before it may only have moved further.
+        for innocent in filter(None, [held[:-1], *([slot] for slot in held[:-1][:_MAX_RETRIES])]):
+            fewer = [slot for slot in held if slot not in innocent]
+            if fewer != held and (rebuilt := attempt(without(fewer))) is not None:
+                held, built = fewer, rebuilt
+        return Held(built, without(held), tuple(_held_back(self.latest[s], good.get(s), error) for s in sorted(held)))
 
     def _rewind(self, attempt: Callable[[Slots], object]) -> Slots:
         """The newest earlier state that builds, if any. Quotes first seen at one moment go together."""
@@ -171,13 +195,6 @@ class QuoteGroup:
             if attempt(slots) is not None:
                 return slots
         return {}
-
-
-class Held(Generic[T]):
-    """What was built with some quotes held at their last good values."""
-
-    def __init__(self, built: T, slots: Slots, problems: tuple[str, ...]) -> None:
-        self.built, self.slots, self.problems = built, slots, problems
 
 
 def _held_back(quote: Quote, good: Quote | None, error: Broken) -> str:

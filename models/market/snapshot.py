@@ -68,6 +68,8 @@ class Correlations(Protocol):
     def problems(self, factors: Sequence[str]) -> tuple[str, ...]: ...
 
 
+Fixings = Mapping[str, Mapping[date, float]]
+
 Route = tuple[tuple[str, int], ...]
 """FX factors and their powers, +1 or -1, whose product is base currency per unit of a currency."""
 
@@ -83,7 +85,7 @@ class Snapshot:
     blocks: Mapping[str, Block]
     credit: Credit
     correlations: Correlations
-    fixings: Mapping[str, Mapping[date, float]]
+    fixings: Fixings
     """By index. An index's mapping is the same object in the next snapshot if no fixing arrived for it."""
     spot_routes: Mapping[str, Route] = field(default_factory=dict)
     """By currency, over `SPOT` blocks."""

@@ -30,7 +30,10 @@ class StandardSwap:
 def standard_swap(index: IndexConvention, today: int, traded: int, tenor: str, deposit: bool = False) -> StandardSwap:
     """The swap that starts at the spot date of `traded`. A deposit is one period on the floating day count."""
     calendar = index.calendar
-    start = int(advance(calendar, advance(calendar, np.array([traded]), 0), index.spot_lag)[0])
+    fixed_on = np.array([traded])
+    if not index.overnight:  # it cannot fix on a holiday
+        fixed_on = advance(calendar, fixed_on, 0)
+    start = int(advance(calendar, fixed_on, index.spot_lag)[0])
     maturity = add_tenor(start, tenor)
     if adjust(calendar, np.array([maturity]), index.roll)[0] <= start:  # a few days, rolled back at a month's end
         maturity = int(advance(calendar, np.array([start]), 1)[0])

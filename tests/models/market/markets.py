@@ -80,5 +80,5 @@ def assert_matches_bumps(jacobian, read, quotes, **options):
             step = 0.01 * bump_size(key, value)
             up, down = (read(market(quotes | {key: value + move}, **options)) for move in (step, -step))
             expected = (up - down) / 0.02
-            tolerance = 1e-3 * np.abs(expected).max() + 1e-6 * np.abs(jacobian[1]).max() + 1e-13
+            tolerance = 1e-3 * np.abs(expected).max() + 1e-6 * np.abs(jacobian[1]).max(initial=0) + 1e-13
             np.testing.assert_allclose(columns.get(key, 0 * expected), expected, rtol=0, atol=tolerance, err_msg=key)
