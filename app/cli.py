@@ -2,8 +2,10 @@
 
 import typer
 
+from xvamon.commands.demo import demo
 from xvamon.commands.price import price
 from xvamon.commands.replay import replay
+from xvamon.commands.simulate import simulate
 
 app = typer.Typer(
     help="Live counterparty exposure, CVA and limit monitoring.",
@@ -12,8 +14,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo)
 app.command()(price)
 app.command()(replay)
+app.command()(simulate)
 
 
 def main() -> None:

@@ -7,12 +7,13 @@ however abruptly: the server gets SIGNAL and FOLDER is removed. USER is a user i
 import os
 import pwd
 import shutil
+import signal
 import subprocess
 import sys
 import threading
 
 
-def main(folder: str, crash_signal: str, user: str, *command: str) -> int:
+def main(folder: str, crash_signal: str, user: str, *command: str) -> None:
     if user == "-":
         server = subprocess.Popen(command, stdin=subprocess.DEVNULL)
     else:
@@ -30,8 +31,9 @@ def main(folder: str, crash_signal: str, user: str, *command: str) -> int:
     status = server.wait()
     if orphaned.is_set():
         shutil.rmtree(folder, ignore_errors=True)
-    return status
+    print(f"exit status {status}", flush=True)
+    os.killpg(os.getpid(), signal.SIGKILL)  # this process, and any child that the server left
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -46,11 +46,11 @@ def _due(share: float, number: int) -> bool:
 class SimulatedBook:
     """A book as it stands at `start`, and the `market` that prices it in euros.
 
-    Every sixth netting set shares a counterparty with the one before.
+    Every sixth netting set shares a counterparty with the one before. Every trade has the given `version`.
     """
 
-    def __init__(self, shape: BookShape, seed: int = 0, start: datetime = START) -> None:
-        self.shape, self.seed, self.start = shape, seed, start
+    def __init__(self, shape: BookShape, seed: int = 0, start: datetime = START, version: int = 1) -> None:
+        self.shape, self.seed, self.start, self._version = shape, seed, start, version
         self._economies = ECONOMIES[: shape.currencies]
         names = [counterparty(seed, number - (number + 1) // 6) for number in range(shape.netting_sets)]
         self.market = SimulatedMarket(self._economies, dict.fromkeys(names), seed, start)
@@ -67,7 +67,7 @@ class SimulatedBook:
                 ts=self.start,
                 action="book",
                 trade_id=f"T{number + 1}-{serial}",
-                version=1,
+                version=self._version,
                 netting_set=self.netting_sets[number].id,
                 product=client.other(int(share * place)) if _due(share, place) else client.swap(),
             )

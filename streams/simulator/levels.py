@@ -39,13 +39,13 @@ class Economy:
 
 
 _EURO_INDICES = {"EUR-ESTR": 0.0, "EUR-EURIBOR-6M": 0.0022, "EUR-EURIBOR-3M": 0.0012}
-EURO = Economy("EUR", _EURO_INDICES, 0.019, 0.030, 0.0078, 1.0, 0.0, 0.0060)
+EURO = Economy("EUR", _EURO_INDICES, 0.019, 0.030, 0.0078, 1.0, 0.0, 0.0100)
 ECONOMIES = (
     EURO,
-    Economy("USD", {"USD-SOFR": 0.0}, 0.036, 0.041, 0.0096, 1.16, 0.075, 0.0075),
-    Economy("GBP", {"GBP-SONIA": 0.0}, 0.037, 0.045, 0.0090, 0.87, 0.055, 0.0070),
-    Economy("CHF", {"CHF-SARON": 0.0}, -0.001, 0.008, 0.0058, 0.93, 0.050, 0.0035),
-    Economy("JPY", {"JPY-TONA": 0.0}, 0.007, 0.026, 0.0052, 180.0, 0.095, 0.0025),
+    Economy("USD", {"USD-SOFR": 0.0}, 0.036, 0.041, 0.0096, 1.16, 0.075, 0.0110),
+    Economy("GBP", {"GBP-SONIA": 0.0}, 0.037, 0.045, 0.0090, 0.87, 0.055, 0.0110),
+    Economy("CHF", {"CHF-SARON": 0.0}, -0.001, 0.008, 0.0058, 0.93, 0.050, 0.0060),
+    Economy("JPY", {"JPY-TONA": 0.0}, 0.007, 0.026, 0.0052, 180.0, 0.095, 0.0040),
 )
 
 EQUITY = "TESSEL-50"

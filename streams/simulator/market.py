@@ -96,7 +96,7 @@ class SimulatedMarket:
 
     Each factor is an Ornstein-Uhlenbeck process that forgets in about half a minute, so rates stay within a few basis
     points of their calm levels. `stress` scales a sell-off: rates, spreads and volatilities up, the euro and shares
-    down. At 1, long euro rates are 60 bp higher.
+    down. At 1, long euro rates are 100 bp higher.
     """
 
     def __init__(self, economies: Sequence[Economy], names: Iterable[Counterparty], seed: int, start: datetime) -> None:

@@ -1,0 +1,1 @@
+"""The demo: the local stack, one worker and the simulator, with a live view of the limits."""
