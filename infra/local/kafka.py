@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import uuid
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -170,3 +171,10 @@ class ApacheKafka:
 
 def _write_properties(path: Path, properties: Mapping[str, str]) -> None:
     path.write_text("".join(f"{key}={value}\n" for key, value in properties.items()).replace("\\", "\\\\"))
+
+
+if __name__ == "__main__":  # `make install` fetches ahead. If that fails, the demo tries again and says why.
+    if not jar_folder().is_dir() and not missing_tool():
+        print("Fetching Apache Kafka with Maven")
+        with suppress(LocalStackError):
+            fetch_jars()
