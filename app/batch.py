@@ -32,7 +32,7 @@ class Batch:
     """One run over a set of events, in order of `ts`. Events with the same `ts` keep the order they were read in."""
 
     def __init__(
-        self, entries: Iterable[Entry], settings: Settings, progress: Callable[[Sequence[Any]], Iterator[Any]] = iter
+        self, entries: Iterable[Entry], settings: Settings, progress: Callable[[Sequence[Any]], Iterable[Any]] = iter
     ) -> None:
         self.refused = 0
         """The number of dead letters so far."""

@@ -1,5 +1,8 @@
 """The command line: it only gathers the commands."""
 
+import io
+import sys
+
 import typer
 
 from xvamon.commands.demo import demo
@@ -21,4 +24,6 @@ app.command()(simulate)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may have letters that the locale lacks
     app(prog_name="xvamon")

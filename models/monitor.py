@@ -146,10 +146,11 @@ class Monitor:
         return self.snapshot is None or (now - self.snapshot.ts).total_seconds() > self._settings.stale_after_seconds
 
     def _follow_book(self, snapshot: Snapshot, ts: datetime) -> None:
-        changes = self.book.take_changes()
-        if changes.structure or not self._arranged:
-            self._arrange(snapshot, ts)
-        changed = [name for name in sorted(changes.portfolios) if name in self._versions and self._put(name)]
+        changes, loading = self.book.take_changes(), not self._versions
+        added = self._arrange(snapshot, ts) if changes.structure or not self._arranged else set()
+        changed = [name for name in sorted(changes.portfolios - added) if name in self._versions and self._put(name)]
+        # The first book is all new, and must not hold up the trades that come after it.
+        changed += [] if loading else changes.portfolios & added
         rows = [self.valuer.figures.rows[name] for name in changed]
         self._traded[rows] = True
         self._publication.hasten(rows)
@@ -161,8 +162,8 @@ class Monitor:
             self.valuer.put(portfolio)
         return changed
 
-    def _arrange(self, snapshot: Snapshot, ts: datetime) -> None:
-        """Values the owned netting sets and every member of an owned limit, so that a sum uses one snapshot."""
+    def _arrange(self, snapshot: Snapshot, ts: datetime) -> set[str]:
+        """Values the owned netting sets and all members of owned limits, and returns those that are new here."""
         counterparties, figures = self.book.counterparties(), self.valuer.figures
         limits = [x for _, x in sorted(self.book.limits.items()) if not x.deleted and self._owns(owner_key(x))]
         groups = members(limits, counterparties)
@@ -174,7 +175,7 @@ class Monitor:
             self._traded[figures.rows[name]] = self._waited[figures.rows[name]] = 0
             self.valuer.drop(name)
             del self._versions[name]
-        for name in sorted(valued - self._versions.keys()):
+        for name in sorted(added := valued - self._versions.keys()):
             self._put(name)
 
         self._names = {figures.rows[name]: name for name in valued}
@@ -185,6 +186,7 @@ class Monitor:
         self._watch.arrange(limits, groups, snapshot.date, self._owns)
         self._publication.arrange(owned)
         self._arranged = True
+        return added
 
     def _farewell(self, name: str, ts: datetime) -> Exposure:
         """Zero figures for a deleted netting set, so that no consumer goes on showing its last ones."""

@@ -18,6 +18,7 @@ MAX_ORIGINAL_BYTES = 128 * 1024
 MAX_REASON_LENGTH = 1000
 
 _DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
+_WHOLE_NUMBERS = msgspec.json.Decoder(float_hook=lambda text: int(x) if (x := float(text)).is_integer() else x)
 _ENCODER = msgspec.json.Encoder()
 _TYPES = [kind.__struct_config__.tag for kind in get_args(Event)]
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.?)*+"?', re.DOTALL)
@@ -40,7 +41,7 @@ def decode(raw: bytes | None, source: str = "") -> Event | DeadLetter:
     if len(raw) > 2 * MAX_DEPTH and (excess := _excess(raw)):
         return dead_letter(excess, raw, source)
     try:
-        event = _DECODER.decode(raw)
+        event = _decode(raw)
     except (msgspec.DecodeError, ValueError, OverflowError) as error:
         reason, ts = _explain(raw, error)
         return dead_letter(reason, raw, source, ts)
@@ -66,6 +67,16 @@ def dead_letter(reason: str, original: bytes, source: str = "", ts: datetime | N
         source=_text(source.encode(errors="backslashreplace")),
         ts=ts,
     )
+
+
+def _decode(raw: bytes) -> Event:
+    try:
+        return _DECODER.decode(raw)
+    except msgspec.ValidationError as error:
+        if not str(error).startswith("Expected `int"):
+            raise
+    # JSON has one kind of number, and data frames write version 1 as 1.0.
+    return _DECODER.decode(_ENCODER.encode(_WHOLE_NUMBERS.decode(raw)))
 
 
 def _text(raw: bytes) -> str:
@@ -101,6 +112,8 @@ def _explain(raw: bytes, error: Exception) -> tuple[str, datetime | None]:
         found = "the message has no type" if header.type is None else f"unknown type {header.type!r}"
         return f"{found}: expected one of {', '.join(_TYPES)}", ts
     hint = " (write it as 2026-03-02T09:00:00Z)" if str(error).endswith("`$.ts`") else ""
+    if str(error).startswith("Invalid RFC3339 encoded date "):
+        hint = " (write it as YYYY-MM-DD)"
     return f"invalid {header.type}: {error}{hint}", ts
 
 

@@ -2,8 +2,9 @@
 
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 from rich.console import Console
 from rich.progress import track
@@ -14,7 +15,6 @@ from xvamon.schemas.codec import encode
 from xvamon.schemas.results import Breach, DeadLetter, Result
 from xvamon.schemas.risk import Exposure, Sensitivities
 
-_Item = TypeVar("_Item")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _UNLIMITED_WIDTH = 10_000
 
@@ -23,11 +23,11 @@ def print_json(message: Result) -> None:
     sys.stdout.buffer.write(encode(message) + b"\n")
 
 
-def progress(items: Sequence[_Item]) -> Iterator[_Item]:
-    """A bar, when standard error is a terminal that no result is being streamed to."""
-    if sys.stderr.isatty() and not sys.stdout.isatty():
-        return iter(track(items, "Valuing", console=Console(stderr=True), transient=True))
-    return iter(items)
+def progress(streaming: bool) -> Callable[[Sequence[Any]], Iterable[Any]]:
+    """Wraps work in a bar, when standard error is a terminal that no result is being streamed to."""
+    if sys.stderr.isatty() and not (streaming and sys.stdout.isatty()):
+        return partial(track, description="Valuing", console=Console(stderr=True), transient=True)
+    return iter
 
 
 def print_exposures(exposures: Sequence[Exposure]) -> None:

@@ -20,7 +20,7 @@ def price(
     dates: options.Dates = None,
     config: options.Config = None,
 ) -> None:
-    """Value every netting set with the reference engine, after applying all events."""
+    """Apply all events, then value every netting set."""
     with options.user_errors():
         settings = options.valuation_settings(config, base, own, paths, dates)
 
@@ -30,7 +30,7 @@ def price(
         from xvamon.schemas.risk import Exposure, Sensitivities
         from xvamon.streams.files import read_files
 
-        batch = Batch(read_files(files), settings, output.progress)
+        batch = Batch(read_files(files), settings, output.progress(streaming=json))
         exposures: list[Exposure] = []
         risks: list[Sensitivities] = []
         for message in batch.price(sensitivities, contributions):

@@ -23,7 +23,10 @@ def replay(
     dates: options.Dates = None,
     config: options.Config = None,
 ) -> None:
-    """Run the monitor over recorded events, with no broker, evaluating after each distinct ts."""
+    """Run the monitor over recorded events, with no broker.
+
+    It evaluates after each distinct ts, and prints every message with the ts it answers.
+    """
     with options.user_errors():
         settings = options.valuation_settings(config, base, own, paths, dates)
 
@@ -33,7 +36,7 @@ def replay(
         from xvamon.schemas.risk import Exposure
         from xvamon.streams.files import read_files
 
-        batch = Batch(read_files(files), settings, output.progress)
+        batch = Batch(read_files(files), settings, output.progress(streaming=json))
         breaches: list[Breach] = []
         latest: dict[str, Exposure] = {}
         for message in batch.replay(surrogates=engine is Engine.SURROGATE):

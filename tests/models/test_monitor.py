@@ -32,6 +32,14 @@ def test_after_a_shock_new_trades_go_first_and_then_those_nearest_their_limits()
     assert not monitor.busy
 
 
+def test_a_new_netting_set_does_not_wait_behind_a_shock():
+    monitor = limited({"A": 99, "B": 99})
+    monitor.apply(trade("new", "Z"))
+    monitor.apply(netting_set("Z"))
+    monitor.check(Market({"A": 99, "B": 99, "Z": 1}, shock=True), at(1), time_left=no_time)
+    assert monitor.valuer.revalued == ["Z"]
+
+
 def test_a_crossed_threshold_goes_before_a_new_trade():
     monitor = limited({"A": 10, "B": 10})
     monitor.apply(trade("new", "A"))

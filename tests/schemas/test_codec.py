@@ -54,6 +54,8 @@ REFUSALS = {
     "the most allowed": raw(QUOTE | {"extra": "x" * MAX_MESSAGE_BYTES}),
     "write it as 2026": raw(QUOTE | {"ts": "2026-03-02T09:00:00"}),
     "is outside 1950": raw(QUOTE | {"ts": "0001-01-01T00:00:00+10:00"}),
+    "`$.version`": raw(TRADE | {"version": 1.5, "product": SWAP}),
+    "YYYY-MM-DD": raw(TRADE | {"product": SWAP | {"start": "04/03/2026"}}),
     "$.product.direction": raw(TRADE | {"product": SWAP | {"direction": "long"}}),
     "unknown field `sprad`": raw(TRADE | {"product": SWAP | {"sprad": 0.001}}),
 }
@@ -70,6 +72,10 @@ def test_a_refusal_keeps_the_original_and_its_time():
     original = raw(QUOTE | {"value": 2.51})
     letter = json.loads(encode(decode(original)))
     assert (letter["type"], letter["original"], letter["ts"]) == ("dead_letter", original.decode(), TS)
+
+
+def test_a_whole_number_may_have_a_point():
+    assert decode(raw(TRADE | {"version": 1.0, "product": SWAP})) == decode(raw(TRADE | {"product": SWAP}))
 
 
 def test_brackets_in_text_are_not_nesting():
