@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reordering lets sums vectorise. NaN and infinity keep their meaning, so that a bad figure still shows.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 
 
 @cache
@@ -30,7 +31,7 @@ def _compile(function: F, **options: Any) -> F:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(Path(inspect.getfile(function)).parent)
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)(function))
+        return cast(F, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function))
     finally:
         config.CACHE_DIR = before
 
@@ -43,3 +44,13 @@ def compiled(function: F) -> F:
 def inner(function: F) -> F:
     """Like `compiled`, for code that allocates nothing: array views then cost no reference counting."""
     return _compile(function, _nrt=False)
+
+
+def nested(function: F) -> F:
+    """Like `inner`, for code that only compiled code calls. With no entry from Python, it compiles much sooner."""
+    return cast(F, register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """Like `nested`, for a few lines that belong inside their caller's loop."""
+    return cast(F, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))

@@ -40,6 +40,8 @@ class Figures:
         self.source = np.zeros(0, np.int8)
         self.partial = np.zeros(0, np.bool_)
         """A trade or the counterparty's credit curve is left out."""
+        self.unpriced = np.zeros(0, np.bool_)
+        """A trade is left out, so the profiles are partial too."""
         self.problems_version = np.zeros(0, np.int64)
         """Changes whenever the row's problems do."""
 

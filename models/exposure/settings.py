@@ -13,7 +13,7 @@ class EngineSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
     own: str | None = None
     """Our own credit name, for DVA."""
-    paths: Annotated[int, Meta(ge=64, le=1 << 20)] = 2048
+    paths: Annotated[int, Meta(ge=64, le=1 << 18)] = 2048
     quantile: Quantile = 0.95
     further_quantiles: tuple[Quantile, ...] = ()
     dates: tuple[date, ...] = ()

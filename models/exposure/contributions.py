@@ -1,0 +1,55 @@
+"""Each trade's share of a netting set's CVA."""
+
+import numpy as np
+
+from xvamon.models.arrays import Floats
+from xvamon.models.compiled import inner
+from xvamon.models.exposure.engine import Detail, value
+from xvamon.models.exposure.layout import AT_EXPIRY, LINEAR, PRICED, Market, Records, Schedule
+from xvamon.models.exposure.model import model_of
+from xvamon.models.exposure.moments import loading, price_flows
+from xvamon.models.exposure.plan import Resolved, Simulated
+from xvamon.models.exposure.schedule import flow_records, gather
+from xvamon.models.exposure.settings import EngineSettings
+from xvamon.models.market.snapshot import Snapshot
+
+
+def cva_by_trade(
+    plan: Simulated, resolved: Resolved, snapshot: Snapshot, settings: EngineSettings, weights: Floats
+) -> dict[str, float]:
+    """Euler's allocation: the derivative of CVA in a trade's size.
+
+    What that leaves over, from collateral thresholds and from the noise of running coupons, is shared in proportion
+    to the sizes of the shares, so that they sum to the total.
+    """
+    out = value(plan, snapshot, settings, Detail.CONTRIBUTIONS).out
+    weights = weights[: len(out.jacobian)]
+    gathered = gather(resolved.claims, snapshot.base, resolved.context.conventions)
+    groups, claims = gathered.owners
+    flows, by_flow = flow_records(gathered.rows, gathered.compounded), np.zeros(len(groups))
+    by_moment = out.epe_by_moment * weights[:, None, None, None]
+    market = model_of(plan.scope, snapshot).market
+    _allocate(by_flow, flows, np.empty(len(flows), PRICED), groups, by_moment, market, plan.book)
+    ids, trades = np.unique(resolved.trade_ids, return_inverse=True)
+    shares = np.bincount(trades[claims], by_flow, len(ids))
+    sizes = np.abs(shares) if shares.any() else np.ones(len(shares))
+    shares += (weights @ out.measures[0] - shares.sum()) * sizes / sizes.sum()
+    return dict(zip(ids.tolist(), shares.tolist(), strict=True))
+
+
+@inner
+def _allocate(
+    out: Floats, flows: Records, priced: Records, groups: Records, by_moment: Floats, market: Market, book: Schedule
+) -> None:
+    for k in range(len(flows)):
+        group = book.groups[groups[k]]
+        price_flows(priced[k : k + 1], flows[k : k + 1], market, group["asset"])
+        currency = group["asset"] if group["asset"] < len(market.reversion) else 0
+        for date in range(len(by_moment)):
+            for slot in range(AT_EXPIRY + (group["kind"] != LINEAR)):
+                time = group["expiry"] if slot == AT_EXPIRY else book.looks[date, min(slot, book.looks.shape[1] - 1)]
+                if slot == AT_EXPIRY or book.times[time] < flows[k]["pay"]:
+                    term, b = priced[k]["value"], loading(market, currency, book.times[time], priced[k]["h"])
+                    for n in range(by_moment.shape[3]):
+                        out[k] += by_moment[date, slot, groups[k], n] * term
+                        term *= -b / (n + 1)

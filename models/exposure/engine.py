@@ -1,0 +1,112 @@
+"""One run of the reference engine: a plan and a snapshot in, profiles and their derivatives out."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from xvamon.models.arrays import Floats
+from xvamon.models.exposure import layout
+from xvamon.models.exposure.gaussians import process_covariance
+from xvamon.models.exposure.kernel import Output, highest_order, simulate
+from xvamon.models.exposure.layout import BLOCKS, MAX_ORDER, MEASURES, Frame, Market, Paths
+from xvamon.models.exposure.model import Reads, model_of
+from xvamon.models.exposure.plan import Simulated
+from xvamon.models.exposure.sampling import aligned_rows, normals, quantile_weights
+from xvamon.models.exposure.settings import EngineSettings
+from xvamon.models.exposure.states import Distribution
+from xvamon.models.market.snapshot import Snapshot
+
+_SCRATCH_ROWS = 7
+_REVERSION_STEP = 1e-3
+
+
+class Detail(IntEnum):
+    """How much a run computes; each level includes those before it."""
+
+    VALUES = 0
+    DERIVATIVES = 1
+    CONTRIBUTIONS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    """The result of a run, on the dates that have something left to pay."""
+
+    npv: float
+    out: Output
+    reads: Reads
+    parameters: Floats
+    converged: bool
+    """False if rates are too volatile for the longest series."""
+
+
+def value(plan: Simulated, snapshot: Snapshot, settings: EngineSettings, detail: Detail = Detail.VALUES) -> Valuation:
+    """The Jacobian has a column for each of `parameters`. That of a mean reversion is zero unless it is fitted."""
+    model = model_of(plan.scope, snapshot)
+    npv, out, converged = _run(plan, model.market, settings, detail)
+    for column, name in enumerate(model.reads.reversions, -len(model.reads.reversions)):
+        if detail and snapshot.blocks[name].fitted:
+            # It enters every loading, and there is only one to a currency, so it alone is bumped.
+            up, down = (
+                value(plan, snapshot.moved({name: snapshot.blocks[name].values + step}), settings).out.measures
+                for step in (_REVERSION_STEP, -_REVERSION_STEP)
+            )
+            out.jacobian[:, :, column] = (up - down).T / (2 * _REVERSION_STEP)
+    return Valuation(npv, out, model.reads, model.parameters, converged)
+
+
+def _run(plan: Simulated, market: Market, settings: EngineSettings, detail: Detail) -> tuple[float, Output, bool]:
+    book, count = plan.book, -(-settings.paths // BLOCKS) * BLOCKS
+    dates, groups, variables = len(book.looks), len(book.groups), plan.variables
+    pillars, volatilities = int(market.columns[-1]), market.driver_covariance.shape[3] - 1
+    curve_dual, dual = (1 + pillars, 1 + volatilities) if detail else (1, 1)
+    parameters = pillars + market.spot_loading.shape[1] + volatilities
+    covariance = process_covariance(market, book.times, dual)
+    needed = highest_order(market, book, covariance)
+    order = min(needed, MAX_ORDER)
+    frame = Frame(
+        covariance=covariance,
+        priced=np.empty(len(book.flows), layout.PRICED),
+        boundaries=np.empty(groups, layout.BOUNDARY),
+        atoms=np.empty(16 * variables + 4 * (len(book.flows) + len(book.times)) + 32, layout.ATOM),
+        moments=np.zeros((3, groups, curve_dual, order)),
+        moment_adjoint=np.zeros((3, groups, order, MEASURES)),
+        cursor=np.empty((2, groups), np.int64),
+        fixing_variable=np.empty((2, groups), np.int64),
+        exercise_variable=np.empty(groups, np.int64),
+        coefficients=np.empty(max(order, variables, dual)),
+        dots=np.empty(MEASURES),
+        jacobian=np.zeros((MEASURES, parameters)),
+    )
+    law = Distribution(
+        bounds=np.zeros(variables + 1, np.int64),
+        mean=np.empty((variables, dual)),
+        factor=np.empty((variables, variables, dual)),
+        fixing_weights=np.zeros((len(book.times), 2)),
+    )
+    out = Output(
+        measures=np.empty((MEASURES, dates)),
+        further_quantiles=np.empty((len(settings.further_quantiles), dates)),
+        block_epe=np.empty((dates, BLOCKS)),
+        pfe_error=np.empty(dates),
+        jacobian=np.zeros((dates if detail else 0, MEASURES, parameters + len(market.reversion))),
+        epe_by_moment=np.zeros((dates if detail == Detail.CONTRIBUTIONS else 0, 3, groups, order)),
+    )
+    quantiles = quantile_weights((settings.quantile, *settings.further_quantiles), count)
+    paths = _paths(variables, len(market.spot), order, count)
+    npv = simulate(out, paths, frame, law, market, book, plan.margin, quantiles)
+    return npv, out, needed <= MAX_ORDER
+
+
+def _paths(variables: int, assets: int, order: int, count: int) -> Paths:
+    sizes = variables, variables, 2 * assets, 2, 2, MEASURES, _SCRATCH_ROWS + order, 1
+    rows, parts, first = aligned_rows(sum(sizes), count), [], 0
+    for size in sizes:
+        parts.append(rows[first : first + size])
+        first += size
+    state, state_adjoint, growth, values, value_adjoint, seeds, scratch, ones = parts
+    growth = growth.reshape(2, assets, count)
+    growth[:, 0] = ones[:] = 1
+    draws = normals(-(-variables // 16) * 16, count)
+    return Paths(draws, state, state_adjoint, growth, values, value_adjoint, seeds, scratch, ones[0])

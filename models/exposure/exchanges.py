@@ -1,0 +1,112 @@
+"""Options to exchange one flow for another: FX options, equity options and caplets.
+
+Both flows are lognormal in the model, so Margrabe's formula is exact, with the rates' variance in it.
+"""
+
+import math
+
+from numpy import float32 as f4
+
+from xvamon.models.arrays import Floats, Singles
+from xvamon.models.compiled import nested
+from xvamon.models.exposure import lanes
+from xvamon.models.exposure.gaussians import (
+    add_covariance,
+    chain_rate_variance,
+    chain_volatility,
+    push_bond,
+    rate_variance,
+)
+from xvamon.models.exposure.layout import AT_EXPIRY, Frame, Market, Paths, Schedule
+from xvamon.models.exposure.moments import loading
+from xvamon.models.exposure.states import growth_variable, push_running_leg, rate_variable
+
+_LEAST_VARIANCE = 1e-13
+
+
+@nested
+def _add_ratio_variance(
+    out: Floats, scale: float, frame: Frame, market: Market, book: Schedule, g: int, time: int
+) -> None:
+    """Of the logarithm of one leg over the other, up to `time`."""
+    end = 0
+    for leg in range(2):
+        asset, k, sign = book.groups[g + leg]["asset"], book.groups[g + leg]["first"], 1.0 - 2 * leg
+        end = push_bond(frame.atoms, end, len(market.reversion), asset, time, frame.priced[k]["h"], sign)
+        end = push_running_leg(frame.atoms, end, asset, book.flows[k], frame.priced[k], time, sign)
+    add_covariance(out, scale, frame.covariance, frame.atoms[:end], frame.atoms[:end])
+
+
+@nested
+def _log_leg(
+    row: Singles,
+    paths: Paths,
+    frame: Frame,
+    market: Market,
+    book: Schedule,
+    g: int,
+    look: int,
+    time: int,
+    backward: bool,
+) -> None:
+    """Sets `row` to the logarithm of a leg over its value today or, going backward, reads it as that one's adjoint."""
+    asset, priced, day = book.groups[g]["asset"], frame.priced[book.groups[g]["first"]], book.times[time]
+    rated = asset < len(market.reversion)
+    b = loading(market, asset, day, priced["h"]) if rated else 0.0
+    if backward:
+        lanes.pull(frame.dots, paths.seeds, row, paths.ones)
+        for measure in range(len(frame.dots)):
+            frame.moment_adjoint[AT_EXPIRY, g, 0, measure] += frame.dots[measure] / priced["value"]
+        if rated:
+            chain_rate_variance(market, frame, -0.5 * b * b, asset, time, day)
+    else:
+        lanes.fill(row, -0.5 * b * b * rate_variance(market, frame.covariance, asset, time, day) if rated else 0.0)
+    for variable, weight in (
+        (rate_variable(market, look, asset) if rated else -1, -b),
+        (growth_variable(market, look, asset) if asset else -1, 1.0),
+        (frame.fixing_variable[look, g], 1.0),
+    ):
+        if variable >= 0 and backward:
+            lanes.add(paths.state_adjoint[variable], weight, row)
+        elif variable >= 0:
+            lanes.add(row, weight, paths.state[variable])
+
+
+@nested
+def _margrabe(received: Singles, paid: Singles, vega: Singles, first: float, second: float, deviation: float) -> None:
+    """Turns the legs' logarithms into A Φ(d₁) and -K Φ(d₂), and sets `vega` to A φ(d₁)."""
+    moneyness, steepness = f4(math.log(first / second)), f4(1 / deviation)
+    half, a, k = f4(0.5 * deviation), f4(first), f4(second)
+    for p in range(len(received)):
+        d = (moneyness + (received[p] - paid[p])) * steepness
+        likely, density = lanes.normal(d + half)
+        leg = a * lanes.exp(received[p])
+        received[p], vega[p] = leg * likely, leg * density
+        paid[p] = -k * lanes.exp(paid[p]) * lanes.normal(d - half)[0]
+
+
+@nested
+def value_exchange(
+    paths: Paths, frame: Frame, market: Market, book: Schedule, g: int, look: int, time: int, backward: bool
+) -> None:
+    group, vega = book.groups[g], paths.scratch[2]
+    variance = frame.coefficients[: frame.covariance.shape[3] if backward else 1]
+    for k in range(len(variance)):
+        variance[k] = 0.0
+    _add_ratio_variance(variance, 1.0, frame, market, book, g, max(group["expiry"], time))
+    _add_ratio_variance(variance, -1.0, frame, market, book, g, time)
+    deviation = math.sqrt(max(variance[0], _LEAST_VARIANCE))
+    for leg in range(2):
+        _log_leg(paths.scratch[leg], paths, frame, market, book, g + leg, look, time, False)
+    values = frame.priced[group["first"] :]
+    _margrabe(paths.scratch[0], paths.scratch[1], vega, values[0]["value"], values[1]["value"], deviation)
+    if not backward:
+        lanes.add(paths.scratch[0], 1.0, paths.scratch[1])
+        lanes.add(paths.value[look], group["sign"], paths.scratch[0])
+        return
+    for leg in range(2):
+        lanes.multiply(paths.scratch[3], group["sign"], paths.scratch[leg], paths.value_adjoint[look])
+        _log_leg(paths.scratch[3], paths, frame, market, book, g + leg, look, time, True)
+    if variance[0] > _LEAST_VARIANCE:
+        lanes.pull(frame.dots, paths.seeds, vega, paths.value_adjoint[look])
+        chain_volatility(frame.jacobian, frame.dots, 0.5 * group["sign"] / deviation, variance)

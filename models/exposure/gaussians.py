@@ -1,0 +1,160 @@
+"""The Gaussian processes of the cross-asset model, and the covariances of what is built from them.
+
+Under the base currency's bank-account measure, every discounted price is its value today times exp(ξ - var ξ / 2),
+with ξ a sum of these processes, which have no drift and independent increments:
+
+    Z(t) = ∫ σ exp(a u) dW  and  I(t) = ∫ H(u) dZ   for each currency's rate,
+    W(t) = ∫ σ dW                                   for each asset's price in base currency.
+
+A bond paying at T has ξ = W + I - H(T) Z, and the Hull-White state is x = exp(-a t) Z. The quanto drifts follow from
+this alone. A variable is a list of atoms, each a weight on one process at one time.
+"""
+
+import math
+
+import numpy as np
+
+from xvamon.models.arrays import DAYS_PER_YEAR, Floats, Ints
+from xvamon.models.compiled import compiled, inlined, nested
+from xvamon.models.exposure.layout import RATE_UNIT, Frame, Market, Records
+
+_LONGEST_STEP = 92
+_GAUSS_POINT = 0.5 / math.sqrt(3)
+_DEGENERATE = 1e-9
+"""A variable is taken to be determined by the earlier ones when they leave less than this share of its variance."""
+
+
+@compiled
+def process_covariance(market: Market, times: Ints, width: int) -> Floats:
+    """(times, processes, processes, dual), by two-point Gauss quadrature. Z and I of currency c are 2c and 2c + 1."""
+    currencies, horizon = len(market.reversion), (market.h.shape[1] - 1) / DAYS_PER_YEAR
+    count = currencies + market.driver_covariance.shape[1]
+    table = np.empty((len(times), count, count, width))
+    running = np.zeros((count, count, width))
+    loading = np.ones((2, count))
+    day, piece = 0, 0
+    for time in range(len(times)):
+        while day < times[time]:
+            while market.piece_ends[piece] <= day:
+                piece += 1
+            end = min(times[time], market.piece_ends[piece], day + _LONGEST_STEP)
+            step = (end - day) / DAYS_PER_YEAR
+            for point in range(2):
+                u = day / DAYS_PER_YEAR + step * (0.5 + (2 * point - 1) * _GAUSS_POINT)
+                for c in range(currencies):
+                    loading[point, 2 * c] = math.exp(market.reversion[c] * u)
+                    loading[point, 2 * c + 1] = -bond_loading(market.reversion[c], horizon - u)
+            _integrate(running, loading, step, market.driver_covariance[piece], currencies)
+            day = end
+        source, target = running.ravel(), table[time].ravel()
+        for k in range(len(source)):
+            target[k] = source[k]
+    return table
+
+
+@inlined
+def bond_loading(reversion: float, years: float) -> float:
+    """B = (1 - exp(-a τ)) / a, which is τ at a = 0."""
+    return -math.expm1(-reversion * years) / reversion if abs(reversion) > 1e-100 else years
+
+
+@nested
+def _integrate(running: Floats, loading: Floats, step: float, drivers: Floats, currencies: int) -> None:
+    for i in range(running.shape[0]):
+        first = i // 2 if i < 2 * currencies else i - currencies
+        for j in range(running.shape[0]):
+            second = j // 2 if j < 2 * currencies else j - currencies
+            weight = 0.5 * step * (loading[0, i] * loading[0, j] + loading[1, i] * loading[1, j])
+            running[i, j, 0] += weight * drivers[first, second, 0]
+            if running.shape[2] > 1:
+                add_derivatives(running[i, j], weight, drivers[first, second])
+
+
+@inlined
+def add_derivatives(out: Floats, weight: float, dual: Floats) -> None:
+    for k in range(len(out) - 1):
+        out[k + 1] += weight * dual[k + 1]
+
+
+@inlined
+def push(atoms: Records, end: int, time: int, process: int, weight: float) -> int:
+    """Appends an atom and returns the new end."""
+    if time == 0 or weight == 0.0:
+        return end
+    atoms[end]["time"], atoms[end]["process"], atoms[end]["weight"] = time, process, weight
+    return end + 1
+
+
+@nested
+def push_bond(atoms: Records, end: int, currencies: int, asset: int, time: int, h: float, sign: float) -> int:
+    """Appends sign × ξ of a bond in a currency whose H is `h`, or of a share."""
+    if asset > 0:
+        end = push(atoms, end, time, 2 * currencies + asset - 1, sign)
+    if asset < currencies:
+        end = push(atoms, end, time, 2 * asset, -sign * h)
+        end = push(atoms, end, time, 2 * asset + 1, sign)
+    return end
+
+
+@nested
+def push_fixing(atoms: Records, end: int, currency: int, time: int, z_weight: float, i_weight: float) -> int:
+    return push(atoms, push(atoms, end, time, 2 * currency, z_weight), time, 2 * currency + 1, i_weight)
+
+
+@nested
+def add_covariance(out: Floats, scale: float, table: Floats, a: Records, b: Records) -> None:
+    """Adds scale × cov(a, b) to a dual."""
+    total = 0.0
+    for i in range(len(a)):
+        time, process, weight = a[i]["time"], a[i]["process"], scale * a[i]["weight"]
+        for j in range(len(b)):
+            entry = table[np.uint32(min(time, b[j]["time"])), np.uint32(process), np.uint32(b[j]["process"])]
+            total += weight * b[j]["weight"] * entry[0]
+            if len(out) > 1:
+                add_derivatives(out, weight * b[j]["weight"], entry)
+    out[0] += total
+
+
+@nested
+def factorise(matrix: Floats, count: int) -> None:
+    """Cholesky's factor of a matrix of duals, in place in its lower triangle. It may be singular."""
+    width = matrix.shape[2]
+    for i in range(count):
+        variance = matrix[i, i, 0]
+        for j in range(i + 1):
+            entry = matrix[i, j]
+            for k in range(j):
+                entry[0] -= matrix[i, k, 0] * matrix[j, k, 0]
+                if width > 1:
+                    add_derivatives(entry, -matrix[i, k, 0], matrix[j, k])
+                    add_derivatives(entry, -matrix[j, k, 0], matrix[i, k])
+            if j == i:
+                root = math.sqrt(entry[0]) if variance > 0 and entry[0] > _DEGENERATE * variance else 0.0
+                scale = 0.5 / root if root else 0.0
+                entry[0] = root
+            else:
+                scale = 1 / matrix[j, j, 0] if matrix[j, j, 0] else 0.0
+                entry[0] *= scale
+                add_derivatives(entry, -entry[0], matrix[j, j])
+            for k in range(1, width):
+                entry[k] *= scale
+
+
+@inlined
+def rate_variance(market: Market, covariance: Floats, currency: int, time: int, day: int) -> float:
+    """Of the Hull-White state, in rate units."""
+    return (market.decay[currency, day] / RATE_UNIT) ** 2 * covariance[time, 2 * currency, 2 * currency, 0]
+
+
+@nested
+def chain_volatility(jacobian: Floats, dots: Floats, scale: float, dual: Floats) -> None:
+    """Carries the measures' derivatives in a quantity on to the volatilities, which are the last parameters."""
+    first = jacobian.shape[1] - len(dual)
+    for measure in range(len(dots)):
+        add_derivatives(jacobian[measure, first:], scale * dots[measure], dual)
+
+
+@inlined
+def chain_rate_variance(market: Market, frame: Frame, scale: float, currency: int, time: int, day: int) -> None:
+    scale *= (market.decay[currency, day] / RATE_UNIT) ** 2
+    chain_volatility(frame.jacobian, frame.dots, scale, frame.covariance[time, 2 * currency, 2 * currency])

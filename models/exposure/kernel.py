@@ -1,0 +1,195 @@
+"""The compiled engine's loop: from the last date to today, draw the states, value the groups and take statistics."""
+
+import math
+from typing import NamedTuple
+
+from xvamon.models.arrays import Floats, Ints
+from xvamon.models.compiled import inner, nested
+from xvamon.models.exposure import lanes, states, statistics
+from xvamon.models.exposure.exchanges import value_exchange
+from xvamon.models.exposure.gaussians import rate_variance
+from xvamon.models.exposure.layout import (
+    AT_EXPIRY,
+    DEVIATION,
+    ENE,
+    EPE,
+    LINEAR,
+    PFE,
+    PHYSICAL_SWAPTION,
+    RECEIVED,
+    Frame,
+    Market,
+    Paths,
+    Schedule,
+)
+from xvamon.models.exposure.linear import value_flows
+from xvamon.models.exposure.moments import add_flows, chain_moments, chain_unit, price_flows, step_back, terms_needed
+from xvamon.models.exposure.sampling import Quantiles
+from xvamon.models.exposure.states import Distribution, growth_variable, holds_flows
+from xvamon.models.exposure.statistics import Margin
+from xvamon.models.exposure.swaptions import find_boundary, value_swaption
+
+
+class Output(NamedTuple):
+    """What the loop fills in. The last two have no dates unless they are wanted."""
+
+    measures: Floats  # (measures, dates); the PFE is not yet floored at zero
+    further_quantiles: Floats  # (quantiles, dates)
+    block_epe: Floats  # (dates, blocks)
+    pfe_error: Floats  # (dates,)
+    jacobian: Floats  # (dates, measures, parameters)
+    epe_by_moment: Floats  # (dates, 3, groups, order)
+
+
+@inner
+def highest_order(market: Market, book: Schedule, covariance: Floats) -> int:
+    order = 2
+    for g in range(len(book.groups)):
+        group = book.groups[g]
+        for date in range(len(book.looks) + 1 if group["kind"] < RECEIVED else 0):
+            time = book.looks[date, 0] if date < len(book.looks) else group["expiry"]
+            day, c = book.times[time], group["asset"]
+            if day < group["last_day"]:
+                variance = rate_variance(market, covariance, c, time, day)
+                order = max(order, terms_needed(market, c, day, group["last_day"], variance))
+    return order
+
+
+@nested
+def _prepare(frame: Frame, market: Market, book: Schedule) -> None:
+    for g in range(len(book.groups)):
+        group = book.groups[g]
+        flows, priced = book.flows[group["first"] : group["stop"]], frame.priced[group["first"] : group["stop"]]
+        price_flows(priced, flows, market, group["asset"])
+        frame.cursor[0, g] = frame.cursor[1, g] = group["stop"]
+        if group["kind"] != LINEAR:
+            day = book.times[group["expiry"]]
+            add_flows(frame.moments[AT_EXPIRY, g], frame.coefficients, flows, priced, market, group["asset"], day)
+        if LINEAR < group["kind"] < RECEIVED:
+            find_boundary(frame, market, book, g)
+
+
+@nested
+def _roll_moments(frame: Frame, market: Market, book: Schedule, look: int, later: int, day: int) -> None:
+    for g in range(len(book.groups)):
+        group = book.groups[g]
+        if holds_flows(group, book.times, day):
+            moments, stop = frame.moments[look, g], frame.cursor[look, g]
+            if stop < group["stop"]:
+                step_back(moments, frame.coefficients, market, group["asset"], later, day)
+            first = stop
+            while first > group["first"] and book.flows[first - 1]["pay"] > day:
+                first -= 1
+            flows, priced = book.flows[first:stop], frame.priced[first:stop]
+            add_flows(moments, frame.coefficients, flows, priced, market, group["asset"], day)
+            frame.cursor[look, g] = first
+
+
+@nested
+def _value_groups(
+    paths: Paths, frame: Frame, market: Market, book: Schedule, look: int, time: int, backward: bool
+) -> float:
+    """Returns the first path's value, with the plain flows in double precision: today, that is the NPV."""
+    day, value = book.times[time], 0.0
+    for g in range(len(book.groups)):
+        group, before = book.groups[g], paths.value[look, 0]
+        if holds_flows(group, book.times, day):
+            value_flows(paths, frame, market, book, g, look, time, backward)
+        elif group["kind"] == RECEIVED and day < group["last_day"]:
+            value_exchange(paths, frame, market, book, g, look, time, backward)
+        elif LINEAR < group["kind"] <= PHYSICAL_SWAPTION and time < group["expiry"]:
+            value_swaption(paths, frame, market, book, g, look, time, backward)
+        value += frame.moments[look, g, 0, 0] if group["kind"] == LINEAR else paths.value[look, 0] - before
+    return value
+
+
+@nested
+def _differentiate(
+    paths: Paths, frame: Frame, market: Market, book: Schedule, looks: Ints, bank: int, epe_by_moment: Floats
+) -> None:
+    for variable in range(bank):
+        lanes.fill(paths.state_adjoint[variable], 0.0)
+    for look in range(len(looks)):
+        _value_groups(paths, frame, market, book, look, looks[look], True)
+        lanes.pull(frame.dots, paths.seeds, paths.value_adjoint[look], paths.value[look])
+        chain_unit(frame.jacobian, frame.dots, -1.0, market, 0, book.times[looks[look]])
+    for slot in range(AT_EXPIRY + 1):
+        for g in range(len(book.groups)):
+            adjoint = frame.moment_adjoint[slot, g]
+            if adjoint[0, EPE] or adjoint[0, ENE] or adjoint[0, PFE]:
+                chain_moments(frame.jacobian, adjoint, frame.moments[slot, g], market, book.groups[g]["asset"])
+                for n in range(len(adjoint)):
+                    if len(epe_by_moment):
+                        epe_by_moment[slot, g, n] = adjoint[n, EPE]
+                    for measure in range(adjoint.shape[1]):
+                        adjoint[n, measure] = 0.0
+
+
+@nested
+def _net_value(paths: Paths, market: Market, book: Schedule, looks: Ints, margin: Margin, bank: int) -> None:
+    """Leaves the value net of collateral in the bank account's adjoint row, which is what that row must hold."""
+    net, day = paths.state_adjoint[bank], book.times[looks[0]]
+    reported = len(looks) > 1 and day <= margin.period and not math.isnan(margin.balance)
+    lanes.fill(net, -margin.independent_amount - (margin.balance if reported else 0.0))
+    lanes.add(net, 1 / market.discount[0, day], paths.value[0])
+    lanes.fill(paths.value_adjoint[0], 1 / market.discount[0, day])
+    if reported:
+        lanes.fill(paths.value_adjoint[1], 0.0)
+    elif len(looks) > 1:
+        scale = 1 / market.discount[0, book.times[looks[1]]]
+        statistics.subtract_collateral(net, paths.value_adjoint[1], paths.value[1], scale, margin)
+
+
+@inner
+def simulate(
+    out: Output,
+    paths: Paths,
+    frame: Frame,
+    law: Distribution,
+    market: Market,
+    book: Schedule,
+    margin: Margin,
+    quantiles: Quantiles,
+) -> float:
+    """Fills `out`, and returns today's value before collateral."""
+    _prepare(frame, market, book)
+    npv, dates = 0.0, len(book.looks)
+    for date in range(dates - 1, -1, -1):
+        looks = book.looks[date]
+        for look in range(len(looks)):
+            later = book.times[book.looks[min(date + 1, dates - 1), look]]
+            _roll_moments(frame, market, book, look, later, book.times[looks[look]])
+        bank = states.describe(law, frame, market, book, looks)
+        states.draw(law, paths, frame.coefficients, bank)
+        for look in range(len(looks) - 1, -1, -1):
+            for asset in range(1, len(market.spot)):
+                lanes.exponentiate(paths.growth[look, asset], paths.state[growth_variable(market, look, asset)])
+            lanes.fill(paths.value[look], 0.0)
+            npv = _value_groups(paths, frame, market, book, look, looks[look], False)
+        _net_value(paths, market, book, looks, margin, bank)
+
+        net, discount, day = paths.state_adjoint[bank], paths.scratch[2], book.times[looks[0]]
+        lanes.exponentiate(discount, paths.state[bank])
+        bond = market.discount[0, day]
+        epe, ene, mean, deviation = statistics.expectations(out.block_epe[date], net, discount, bond)
+        out.measures[EPE, date], out.measures[ENE, date], out.measures[DEVIATION, date] = epe, ene, deviation
+        for q in range(len(quantiles.counts) - 1, -1, -1):
+            weights = quantiles.weights[q, : quantiles.counts[q]]
+            level, error = statistics.quantile(paths.seeds[PFE], paths.scratch, net, weights, mean, deviation)
+            if q:
+                out.further_quantiles[q - 1, date] = level
+            else:
+                out.measures[PFE, date], out.pfe_error[date] = level, error
+
+        if len(out.jacobian):
+            statistics.set_seeds(paths.seeds, net, discount, bond, mean, deviation)
+            wanted = out.epe_by_moment[date] if len(out.epe_by_moment) else out.jacobian[:0]
+            _differentiate(paths, frame, market, book, looks, bank, wanted)
+            states.chain_states(law, paths, frame.jacobian, frame.dots, bank)
+            frame.dots[EPE], frame.dots[ENE], frame.dots[PFE], frame.dots[DEVIATION] = epe, ene, 0.0, 0.0
+            chain_unit(frame.jacobian, frame.dots, 1.0, market, 0, day)
+            for measure in range(frame.jacobian.shape[0]):
+                for parameter in range(frame.jacobian.shape[1]):
+                    out.jacobian[date, measure, parameter] = frame.jacobian[measure, parameter]
+                    frame.jacobian[measure, parameter] = 0.0
+    return npv

@@ -1,0 +1,113 @@
+"""A netting set resolved for one valuation date: everything that a new quote does not change."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from xvamon.models.arrays import Floats, Ints
+from xvamon.models.exposure.coverage import lacking
+from xvamon.models.exposure.layout import Schedule
+from xvamon.models.exposure.model import Scope
+from xvamon.models.exposure.schedule import gather, most_variables, schedule_of
+from xvamon.models.exposure.statistics import Margin
+from xvamon.models.market.conventions import Conventions
+from xvamon.models.market.snapshot import Snapshot
+from xvamon.models.portfolio import Portfolio
+from xvamon.models.products.claims import Claim
+from xvamon.models.products.context import Context
+from xvamon.models.products.resolve import resolve
+
+_TRADES_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """What the engine simulates."""
+
+    scope: Scope
+    book: Schedule
+    margin: Margin
+    variables: int
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    days: Ints
+    """The profile's days, up to the first with nothing left to pay."""
+    simulated: Simulated | None
+    """None if no trade that can be priced has a flow left."""
+    problems: tuple[str, ...]
+    unpriced: bool
+    """Whether a trade is left out."""
+    fixings: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)
+    """By index: the ordinals of the fixings that were looked up, and their rates or NaN."""
+
+    def holds_for_fixings(self, snapshot: Snapshot, index: str) -> bool:
+        days, rates = self.fixings.get(index, ((), ()))
+        known = snapshot.fixings.get(index, {})
+        return np.array_equal([known.get(date.fromordinal(d), math.nan) for d in days], rates, equal_nan=True)
+
+
+@dataclass
+class Resolved:
+    """A portfolio's claims, with the trade that each comes from."""
+
+    context: Context
+    claims: list[Claim] = field(default_factory=list)
+    trade_ids: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    unpriced: bool = False
+
+
+def resolve_portfolio(portfolio: Portfolio, snapshot: Snapshot, conventions: Conventions) -> Resolved:
+    """Leaves out, and names, the trades that this market cannot price."""
+    context = Context(conventions, snapshot.date.toordinal(), snapshot.fixings, snapshot.equity_currencies)
+    out, left_out = Resolved(context), defaultdict(list)
+    for trade_id in sorted(portfolio.trades):
+        try:
+            claims = resolve(portfolio.trades[trade_id], context)
+            reason = lacking(claims, snapshot, conventions)
+        except (ValueError, LookupError) as error:
+            reason = str(error)
+        if reason:
+            left_out[reason].append(trade_id)
+        else:
+            out.claims += claims
+            out.trade_ids += [trade_id] * len(claims)
+        out.problems += [f"trade {trade_id} {doubt}" for doubt in context.doubts]
+        context.doubts.clear()
+    for reason, ids in left_out.items():
+        more = f" and {len(ids) - _TRADES_NAMED} more" if len(ids) > _TRADES_NAMED else ""
+        out.problems.append(f"{reason}: the figures leave out trade {', '.join(ids[:_TRADES_NAMED])}{more}")
+    out.problems += context.missing_fixings()
+    out.unpriced = bool(left_out)
+    return out
+
+
+def margin_of(portfolio: Portfolio) -> Margin:
+    csa = portfolio.csa
+    if csa is None:
+        return Margin(math.inf, math.inf, 0.0, 0, math.nan)
+    balance = math.nan if portfolio.balance is None else float(portfolio.balance)
+    thresholds = float(csa.threshold_receive + csa.mta), float(csa.threshold_pay + csa.mta)
+    return Margin(*thresholds, float(csa.independent_amount), csa.mpor_days, balance)
+
+
+def plan_of(portfolio: Portfolio, snapshot: Snapshot, conventions: Conventions, grid: Ints) -> Plan:
+    resolved, margin = resolve_portfolio(portfolio, snapshot, conventions), margin_of(portfolio)
+    problems = tuple(resolved.problems)
+    if portfolio.balance and not (portfolio.csa and resolved.claims):
+        problems += (f"the collateral balance is not counted: there is no {'live trade' if portfolio.csa else 'CSA'}",)
+    fixings = {i: (np.array(list(r)), np.array(list(r.values()), float)) for i, r in resolved.context.read.items()}
+    if not resolved.claims:
+        return Plan(grid[:1], None, problems, resolved.unpriced, fixings)
+    gathered = gather(resolved.claims, snapshot.base, conventions)
+    alive = grid.searchsorted(gathered.last_payment + margin.period)
+    days = grid[:alive]
+    looks = np.stack([days, np.maximum(days - margin.period, 0)] if portfolio.csa else [days], axis=1)
+    book = schedule_of(gathered, looks)
+    simulated = Simulated(gathered.scope, book, margin, most_variables(book, gathered.scope))
+    return Plan(grid[: alive + 1], simulated, problems, resolved.unpriced, fixings)

@@ -1,0 +1,138 @@
+"""From the values on the paths to one date's exposure: collateral, means and a smoothed quantile."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import float32 as f4
+
+from xvamon.models.arrays import Floats, Singles
+from xvamon.models.compiled import nested
+from xvamon.models.exposure import lanes
+from xvamon.models.exposure.layout import BLOCKS, DEVIATION, ENE, EPE
+
+_SLACK = 24
+"""How many paths more than needed a search for the tail may settle for."""
+
+
+class Margin(NamedTuple):
+    """A collateral agreement. The thresholds include the minimum transfer."""
+
+    threshold_receive: float
+    threshold_pay: float
+    independent_amount: float
+    period: int
+    balance: float
+    """NaN if it has not been reported."""
+
+
+@nested
+def subtract_collateral(net: Singles, slope: Singles, called_on: Singles, scale: float, margin: Margin) -> None:
+    """Collateral follows `scale` × `called_on`. Sets `slope` to the net value's derivative in `called_on`."""
+    upper, lower, single = f4(margin.threshold_receive), f4(-margin.threshold_pay), f4(scale)
+    for p in range(len(net)):
+        value = single * called_on[p]
+        net[p] -= value - min(max(value, lower), upper)
+        slope[p] = -single if (value >= upper) | (value <= lower) else f4(0.0)
+
+
+@nested
+def expectations(blocks: Floats, net: Singles, discount: Singles, scale: float) -> tuple[float, float, float, float]:
+    """EPE and ENE, then the plain mean and deviation. Sets `blocks` to the EPE of each block of paths."""
+    size, pivot = len(net) // BLOCKS, net[0]
+    epe = ene = total = squares = 0.0
+    for block in range(BLOCKS):
+        values, weights = net[block * size : (block + 1) * size], discount[block * size : (block + 1) * size]
+        owed = owing = offset = square = f4(0.0)
+        for p in range(size):
+            value = values[p]
+            owed += weights[p] * (value if value > 0 else f4(0.0))
+            owing -= weights[p] * (value if value < 0 else f4(0.0))
+            offset += value - pivot
+            square += (value - pivot) * (value - pivot)
+        blocks[block] = scale * owed / size
+        epe, ene, total, squares = epe + owed, ene + owing, total + offset, squares + square
+    count = len(net)
+    variance = squares / count - (total / count) ** 2
+    return scale * epe / count, scale * ene / count, pivot + total / count, 0.0 if variance < 0 else math.sqrt(variance)
+
+
+@nested
+def set_seeds(seeds: Singles, net: Singles, discount: Singles, scale: float, mean: float, deviation: float) -> None:
+    share, centre = f4(scale / len(net)), f4(mean)
+    per_deviation = f4(1 / (len(net) * deviation) if deviation else 0.0)
+    positive, negative, spread = seeds[EPE], seeds[ENE], seeds[DEVIATION]
+    for p in range(len(net)):
+        weight = share * discount[p]
+        positive[p] = weight if net[p] > 0 else f4(0.0)
+        negative[p] = f4(0.0) if net[p] > 0 else -weight
+        spread[p] = (net[p] - centre) * per_deviation
+
+
+@nested
+def _count_above(values: Singles, level: float) -> int:
+    single, count = f4(level), f4(0.0)
+    for p in range(len(values)):
+        count += f4(1.0) if values[p] > single else f4(0.0)
+    return int(count)
+
+
+@nested
+def _gather_tail(tail: Singles, chosen: Singles, net: Singles, needed: int, mean: float, deviation: float) -> int:
+    """Copies out a few more than the `needed` largest values, with their paths, and returns how many."""
+    reach = deviation * math.sqrt(len(net)) + 1e-6 * abs(mean)
+    low, high, level, step = mean - reach, mean + reach, mean + 1.45 * deviation, 0.12 * deviation
+    for _ in range(48):
+        above = _count_above(net, level)
+        if needed <= above <= needed + _SLACK:
+            low = high = level
+            break
+        if above < needed:
+            high, level = level, max(level - step, 0.5 * (low + level))
+        else:
+            low, level = level, min(level + step, 0.5 * (high + level))
+        step *= 2
+    count, cut = np.uint64(0), f4(high)
+    for p in range(len(net)):
+        chosen[count] = p
+        count += np.uint64(net[p] > cut)
+    found = int(np.int64(count))
+    if found < needed:  # the rest lie on one value, so any of those will do
+        for p in range(len(net)):
+            if found < needed and f4(low) <= net[p] <= cut:
+                chosen[found] = p
+                found += 1
+    for k in range(found):
+        tail[k] = net[int(chosen[k])]
+    return found
+
+
+@nested
+def quantile(
+    seed: Singles, scratch: Singles, net: Singles, weights: Floats, mean: float, deviation: float
+) -> tuple[float, float]:
+    """Σ weights[r] × the value of rank r from the top, and its standard error. Sets `seed` to each path's weight."""
+    if not deviation > 0:
+        lanes.fill(seed, 1 / len(net))
+        return mean, 0.0
+    lanes.fill(seed, 0.0)
+    tail, chosen = scratch[0], scratch[1]
+    count = _gather_tail(tail, chosen, net, len(weights), mean, deviation)
+    padded = min(-(-count // 32) * 32, len(tail))
+    lanes.fill(tail[count:padded], -math.inf)
+    level = by_rank = mean_rank = mean_square = 0.0
+    for k in range(count):
+        above, value, own = f4(0.0), tail[k], chosen[k]
+        for j in range(padded):
+            above += f4(1.0) if (tail[j] > value) | ((tail[j] == value) & (chosen[j] < own)) else f4(0.0)
+        rank = int(above)
+        weight = weights[rank] if rank < len(weights) else 0.0
+        seed[int(own)] = weight
+        level, by_rank = level + weight * value, by_rank + weight * value * rank
+        mean_rank, mean_square = mean_rank + weight * rank, mean_square + weight * rank * rank
+    per_rank = abs(by_rank - level * mean_rank) / max(mean_square - mean_rank**2, 1e-9)
+    size, total, squares = len(net) // BLOCKS, 0.0, 0.0
+    for block in range(BLOCKS):
+        exceeding = _count_above(net[block * size : (block + 1) * size], level)
+        total, squares = total + exceeding, squares + exceeding**2
+    return level, per_rank * math.sqrt(max(BLOCKS * squares - total**2, 0.0) / (BLOCKS - 1))

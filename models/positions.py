@@ -1,0 +1,61 @@
+"""What is kept about each netting set between snapshots, and which of them a new snapshot puts out of date."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xvamon.models.exposure.engine import Valuation
+from xvamon.models.exposure.model import Reads
+from xvamon.models.exposure.plan import Plan
+from xvamon.models.market.snapshot import Snapshot
+from xvamon.models.portfolio import Portfolio
+
+
+@dataclass(eq=False)
+class Position:
+    """A portfolio, its row in the figures, and the reference engine's last work on it."""
+
+    portfolio: Portfolio
+    row: int
+    plan: Plan | None = None
+    valuation: Valuation | None = None
+    problems: tuple[str, ...] = ()
+    """Of the plan and the valuation; the market's are looked up when asked for."""
+
+    @property
+    def reads(self) -> Reads | None:
+        return self.valuation.reads if self.valuation else None
+
+
+class Change:
+    """How one snapshot differs from the one before."""
+
+    def __init__(self, before: Snapshot, after: Snapshot) -> None:
+        self._before, self._after = before, after
+        self.everything = (
+            before.date != after.date
+            or not before.blocks.keys() <= after.blocks.keys()
+            or not before.equity_currencies.items() <= after.equity_currencies.items()
+            or not before.spot_routes.items() <= after.spot_routes.items()
+            or not before.volatility_routes.items() <= after.volatility_routes.items()
+        )
+        """Every netting set must be resolved again."""
+        self._coverage = before.blocks.keys() != after.blocks.keys() or before.absent != after.absent
+        self._indices = [index for index, rates in after.fixings.items() if rates is not before.fixings.get(index)]
+        self._blocks = {name for name, block in after.blocks.items() if block is not before.blocks.get(name)}
+
+    @property
+    def may_outdate_plans(self) -> bool:
+        return self.everything or self._coverage or bool(self._indices)
+
+    def outdates(self, plan: Plan) -> bool:
+        if self.everything or (self._coverage and plan.unpriced):
+            return True
+        return not all(plan.holds_for_fixings(self._after, index) for index in self._indices)
+
+    def moves(self, reads: Reads) -> bool:
+        return not self._blocks.isdisjoint(reads.blocks) or self.recorrelates(reads)
+
+    def recorrelates(self, reads: Reads) -> bool:
+        before, after = self._before.correlations, self._after.correlations
+        return before is not after and not np.array_equal(before.matrix(reads.factors), after.matrix(reads.factors))

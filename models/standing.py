@@ -1,0 +1,61 @@
+"""Each netting set's counterparty credit, and the market's problems that concern it, on the current snapshot."""
+
+import numpy as np
+
+from xvamon.models.arrays import Floats, Ints
+from xvamon.models.exposure.adjustments import loss_weights
+from xvamon.models.exposure.model import Reads, block_of
+from xvamon.models.market.snapshot import Credit, Snapshot
+
+
+class Counterparties:
+    """Survival and loss weights by name, renewed for all names at once when the credit curves change."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, int] = {}
+        self._credit: Credit | None = None
+        self._days = np.zeros(0, np.int64)
+        self.survival: Floats = np.zeros((0, 0))
+        self.weights: Floats = np.zeros((0, 0))
+        self.known = np.zeros(0, np.bool_)
+        self.problems: list[tuple[str, ...]] = []
+
+    def row(self, name: str) -> int:
+        return self._rows.setdefault(name, len(self._rows))
+
+    def renew(self, credit: Credit, days: Ints) -> list[int] | None:
+        """Returns None if nothing changed, and otherwise the rows whose problems did."""
+        first = len(self.known) if credit is self._credit and days is self._days else 0
+        if first == len(self._rows):
+            return None
+        names = list(self._rows)[first:]
+        survival = credit.survival(names, days)
+        weights, known = loss_weights(survival, credit.recovery(names)), [credit.known(name) for name in names]
+        problems = self.problems[:first] + [
+            credit.problems(name)
+            if there
+            else (*credit.problems(name), f"no credit curve for {name}: CVA is left at 0")
+            for name, there in zip(names, known, strict=True)
+        ]
+        if first:
+            survival, weights = np.vstack([self.survival, survival]), np.vstack([self.weights, weights])
+        pairs = () if problems == self.problems else enumerate(zip(self.problems, problems, strict=False))
+        changed = [row for row, (before, after) in pairs if before != after]
+        self.survival, self.weights, self.known = survival, weights, np.append(self.known[:first], known).astype(bool)
+        self._credit, self._days, self.problems = credit, days, problems
+        return changed
+
+
+def market_problems(reads: Reads, snapshot: Snapshot) -> tuple[str, ...]:
+    of_blocks = (problem for name in reads.blocks for problem in block_of(snapshot, name).problems)
+    return (*of_blocks, *snapshot.correlations.problems(reads.factors))
+
+
+def own_problems(own: str | None, snapshot: Snapshot) -> tuple[str, ...]:
+    """Those of our own credit and funding, which concern every netting set."""
+    funding = [snapshot.blocks.get(f"FUNDING/{side}") for side in ("borrow", "lend")]
+    problems = tuple(problem for block in funding if block for problem in block.problems)
+    if own is None:
+        return problems
+    missing = () if snapshot.credit.known(own) else (f"no credit curve for our own name {own}: DVA is left at 0",)
+    return problems + snapshot.credit.problems(own) + missing
