@@ -6,8 +6,10 @@ import sys
 import typer
 
 from xvamon.commands.demo import demo
+from xvamon.commands.feed import feed
 from xvamon.commands.price import price
 from xvamon.commands.replay import replay
+from xvamon.commands.run import run
 from xvamon.commands.simulate import simulate
 
 app = typer.Typer(
@@ -18,6 +20,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo)
+app.command()(run)
+app.command()(feed)
 app.command()(price)
 app.command()(replay)
 app.command()(simulate)

@@ -14,6 +14,7 @@ import msgspec
 from msgspec import Struct, field
 from msgspec.structs import fields
 
+from xvamon.agents.settings import WorkerSettings
 from xvamon.infra.settings import DatabaseSettings, HttpSettings
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.market.conventions import Conventions
@@ -42,6 +43,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     database: DatabaseSettings = field(default_factory=DatabaseSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
+    worker: WorkerSettings = field(default_factory=WorkerSettings)
 
 
 _TYPES = {table.name: {key.encode_name: key.type for key in fields(table.type)} for table in fields(Settings)}

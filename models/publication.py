@@ -55,7 +55,7 @@ class _Ledger:
         f, (cva, dva, npv) = self._figures, self._amounts.T
         moves = np.abs([f.cva - cva, f.dva - dva, f.npv - npv, np.abs(f.pfe - self._pfe).max(axis=1, initial=0.0)])
         scales: Floats = np.abs([cva, dva, np.maximum(np.abs(npv), f.peak_pfe), f.peak_pfe])
-        return (moves > np.maximum(self._settings.material_change * scales, NEGLIGIBLE)).any(axis=0)
+        return np.logical_or.reduce(moves > np.maximum(self._settings.material_change * scales, NEGLIGIBLE))
 
 
 class Publication:

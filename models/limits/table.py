@@ -54,8 +54,9 @@ class LimitTable:
     def read(self) -> Reading:
         """PFE is max over the band's dates of Σ members' pfe(t); CVA is Σ members' cva."""
         f = self._figures
-        columns = f.cva, f.cva_bound, f.pfe_bound, f.partial, f.source == Source.PENDING, f.source != Source.REFERENCE
-        cva, cva_bound, pfe_bound, partial, pending, unconfirmed = (self._sum @ np.column_stack(columns)).T
+        cva, cva_bound, pfe_bound = (self._sum @ column for column in (f.cva, f.cva_bound, f.pfe_bound))
+        flags = f.unpriced, f.partial, f.source == Source.PENDING, f.source != Source.REFERENCE
+        unpriced, partial, pending, unconfirmed = (self._sum @ flag > 0 for flag in flags)
         profiles = self._sum @ f.pfe
         profiles *= self._band
         value = np.where(self._is_pfe, profiles.max(axis=1, initial=0.0), cva)
@@ -63,10 +64,10 @@ class LimitTable:
         return Reading(
             value=np.where(broken, 0.0, value),
             bound=np.nan_to_num(np.where(self._is_pfe, pfe_bound, cva_bound), nan=np.inf) + np.where(broken, np.inf, 0),
-            partial=(partial > 0) | broken,
-            pending=pending > 0,
+            partial=np.where(self._is_pfe, unpriced, partial) | broken,  # PFE needs no credit curve
+            pending=pending,
             broken=broken,
-            confirmed=unconfirmed == 0,
+            confirmed=~unconfirmed,
         )
 
     def least_by_row(self, by_limit: Floats) -> Floats:

@@ -98,7 +98,7 @@ class ScriptedValuer:
         peak = self.market.peaks[name] + error if self.portfolios[name].trades else 0.0
         f.pfe[row], f.peak_pfe[row], f.cva[row] = peak * self.market.shapes.get(name, SHAPE), peak, peak / 10
         f.pfe_bound[row], f.cva_bound[row], f.source[row] = bound, bound / 10, source
-        f.partial[row] = f.problems_version[row] = name in self.market.partial
+        f.unpriced[row] = f.partial[row] = f.problems_version[row] = name in self.market.partial
 
     def problems(self, name):
         return ["a curve is missing"] if name in self.market.partial else []
