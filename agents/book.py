@@ -1,0 +1,63 @@
+"""The book agent: stores this worker's share of the trade and reference topics in PostgreSQL."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterable, Callable
+
+from sqlalchemy import Connection
+
+from xvamon.agents.services import Services
+from xvamon.infra.store import book, dead_letters
+from xvamon.infra.store.dead_letters import Refusal
+from xvamon.models.book import BookEvent
+from xvamon.models.market.conventions import Conventions
+from xvamon.models.monitor import check_event
+from xvamon.schemas.codec import decode
+from xvamon.schemas.events import ReferenceEvent, Trade
+from xvamon.streams.decoding import refuse, refuse_decoded, source
+from xvamon.streams.group import Batch
+
+log = logging.getLogger(__name__)
+
+
+class BookAgent:
+    """A batch's events, dead letters and offsets commit together. It needs no claim, since repeats change nothing."""
+
+    def __init__(self, services: Services, conventions: Conventions, rewind: Callable[[], None]) -> None:
+        self._services, self._conventions, self._rewind = services, conventions, rewind
+
+    async def consume(self, batches: AsyncIterable[Batch]) -> None:
+        metrics = self._services.metrics
+        async for batch in batches:
+            events, refusals = await asyncio.to_thread(self._decode, batch)
+            unbroken, letters = await self._services.transact("storing the book", _store, batch, events, refusals)
+            metrics.book_events.inc(len(batch.records))
+            metrics.dead_letters.inc(letters)
+            if not unbroken:
+                log.info("%s[%d] skipped to offset %d: rewinding", batch.topic, batch.partition, batch.start)
+                self._rewind()
+
+    def _decode(self, batch: Batch) -> tuple[list[tuple[BookEvent, str]], list[Refusal]]:
+        events: list[tuple[BookEvent, str]] = []
+        refusals = []
+        for record in batch.records:
+            event = decode(record.value)
+            on_trades = batch.topic == self._services.topics.trades
+            if not isinstance(event, Trade | ReferenceEvent) or isinstance(event, Trade) != on_trades:
+                refusals.append(refuse_decoded(record, event))
+                continue
+            try:
+                check_event(event, self._conventions)
+            except ValueError as error:
+                refusals.append(refuse(record, str(error), event.ts))
+            else:
+                events.append((event, source(record)))
+        return events, refusals
+
+
+def _store(
+    connection: Connection, batch: Batch, events: list[tuple[BookEvent, str]], refusals: list[Refusal]
+) -> tuple[bool, int]:
+    book.append(connection, events)
+    letters = dead_letters.add(connection, refusals)
+    return book.advance(connection, (batch.topic, batch.partition), batch.start, batch.end), letters

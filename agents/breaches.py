@@ -1,0 +1,101 @@
+"""Takes each change of status to PostgreSQL, and from there to its topic."""
+
+import asyncio
+import logging
+import time
+from functools import partial
+
+import msgspec
+from msgspec.structs import replace
+
+from xvamon.agents.membership import Membership
+from xvamon.agents.services import Services, take_signal
+from xvamon.infra.store import breaches
+from xvamon.infra.store.breaches import Finding, Unpublished
+from xvamon.infra.store.claims import Claim, FencedError
+from xvamon.schemas.codec import encode
+from xvamon.schemas.results import Breach
+from xvamon.streams.publisher import MAX_VALUE_BYTES, Outgoing, Publisher
+
+log = logging.getLogger(__name__)
+
+MOST_FINDINGS = 256
+"""Each holds a snapshot. With this many waiting for PostgreSQL, evaluation waits too."""
+
+
+class BreachOutbox:
+    def __init__(self, services: Services, membership: Membership, publisher: Publisher) -> None:
+        self._services, self._membership, self._publisher = services, membership, publisher
+        self._queue: asyncio.Queue[tuple[Finding, float]] = asyncio.Queue(MOST_FINDINGS)
+        self._refused: Claim | None = None
+        self._due, self._relaying = asyncio.Event(), asyncio.Lock()
+
+    async def add(self, finding: Finding) -> None:
+        self._services.metrics.unstored.inc(len(finding.breaches))
+        await self._queue.put((finding, time.monotonic()))
+
+    async def stored(self) -> None:
+        """Waits until everything added has been stored or refused."""
+        await self._queue.join()
+
+    async def published(self) -> None:
+        await self.stored()
+        while await self._relay_some():
+            pass
+
+    async def store(self) -> None:
+        while True:
+            finding, found_at = await self._queue.get()
+            # What follows a refused finding builds on it, so it goes too. The next claim starts from what is stored.
+            if finding.claim is not self._refused:
+                try:
+                    await self._services.transact("storing breaches", breaches.add, finding)
+                except FencedError as error:
+                    self._refused = finding.claim
+                    self._membership.renounce(finding.claim, error)
+                else:
+                    self._due.set()
+                    self._count(finding, found_at)
+            self._services.metrics.unstored.dec(len(finding.breaches))
+            self._queue.task_done()
+
+    def _count(self, finding: Finding, found_at: float) -> None:
+        metrics = self._services.metrics
+        metrics.breach_delay.observe(time.monotonic() - found_at)
+        for breach in finding.breaches:
+            log.info("limit %s is %s, at %.1f %%", breach.limit, breach.status, 100 * breach.utilisation)
+            metrics.status_changes.labels(breach.status).inc()
+            metrics.breaches.inc(breach.status == "breached")
+
+    async def relay(self) -> None:
+        while True:
+            await take_signal(self._due, 1.0)
+            while await self._relay_some():
+                pass
+
+    async def _relay_some(self) -> bool:
+        """Returns whether there was anything to publish."""
+        async with self._relaying:
+            return await self._relay_firsts()
+
+    async def _relay_firsts(self) -> bool:
+        services, claim, task = self._services, self._membership.claim, "publishing breaches"
+        waiting = await services.transact(task, breaches.unpublished, claim.id if claim else 0)
+        if not waiting:
+            return False
+        # Only each limit's first: if a later one were in flight when that failed, it would overtake it.
+        firsts = list({found.limit: found for found in reversed(waiting)}.values())
+        topic = services.topics.breaches
+        messages = [Outgoing(topic, found.limit, _bounded(found)) for found in firsts]
+        await services.persist(task, partial(self._publisher.send, messages))
+        services.metrics.published.labels(topic).inc(len(messages))
+        await services.transact(task, breaches.mark_published, [found.id for found in firsts])
+        return True
+
+
+def _bounded(found: Unpublished) -> bytes:
+    """A message that the broker would refuse must not block the outbox. The table keeps all of it."""
+    if len(value := found.message.encode()) <= MAX_VALUE_BYTES:
+        return value
+    note = "this message is too large for Kafka, so its book versions and problems are in the breaches table only"
+    return encode(replace(msgspec.json.decode(value, type=Breach), book_versions={}, problems=[note]))

@@ -1,0 +1,95 @@
+"""The steps of a cycle that compute. They run in one thread, off the event loop."""
+
+import logging
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from xvamon.agents.inbox import Arrivals
+from xvamon.infra.metrics import Metrics
+from xvamon.infra.store.claims import Claim
+from xvamon.infra.store.dead_letters import Refusal
+from xvamon.models.market.builder import MarketBuilder, warm_up
+from xvamon.models.monitor import Monitor
+from xvamon.schemas.events import MarketEvent
+from xvamon.schemas.results import Breach
+from xvamon.schemas.risk import Exposure, Sensitivities
+from xvamon.streams.decoding import refuse
+
+log = logging.getLogger(__name__)
+
+CHECK_SECONDS, PUBLISH_SECONDS = 0.02, 0.01
+"""Budgets. What does not fit waits for the next cycle, so that a shock does not hold up the ticks behind it."""
+BEHIND = "the worker is behind its input, so the market or the book may be out of date, and no limit changes status"
+
+
+def _budget(seconds: float) -> Callable[[], bool]:
+    deadline = time.monotonic() + seconds
+    return lambda: time.monotonic() < deadline
+
+
+class Cycle:
+    def __init__(self, builder: MarketBuilder, monitor: Monitor, metrics: Metrics) -> None:
+        self.builder, self.monitor, self._metrics = builder, monitor, metrics
+        self._ts = datetime.min.replace(tzinfo=UTC)
+
+    def restore_market(self, events: list[MarketEvent]) -> None:
+        warm_up()
+        for event in events:
+            try:
+                self.builder.apply(event)
+            except ValueError as error:  # the settings have changed since it was accepted
+                log.warning("a stored tick is left out: %s", error)
+
+    def take_over(self, claim: Claim, statuses: list[Breach]) -> None:
+        self.monitor.own(claim.covers)
+        self.monitor.restore(statuses)
+
+    def apply(self, arrivals: Arrivals) -> list[Refusal]:
+        refusals = []
+        for ticks in arrivals.ticks:
+            refusals += ticks.refused
+            for tick, record in ticks.accepted:
+                try:
+                    self.builder.apply(tick)
+                except ValueError as error:
+                    refusals.append(refuse(record, str(error), tick.ts))
+        for event in arrivals.book:  # checked before they were stored
+            self.monitor.book.apply(event)
+        # A result is stamped with the newest event that it answers, as in a replay. One in the future does not count.
+        now = datetime.now(UTC)
+        self._ts = max([self._ts, *(event.ts for event in arrivals.book if event.ts <= now)])
+        return refusals
+
+    def check(self, current: bool) -> list[Breach]:
+        with self._metrics.stage.labels("snapshot").time():
+            snapshot = self.builder.snapshot()
+        if snapshot is None:
+            return []
+        monitor = self.monitor
+        self._metrics.snapshots.inc(snapshot is not monitor.snapshot)
+        self._ts = max(self._ts, snapshot.ts)
+        monitor.hold_statuses, monitor.outside_problems = not current, [] if current else [BEHIND]
+        with self._metrics.stage.labels("check").time():
+            return monitor.check(snapshot, self._ts, datetime.now(UTC), _budget(CHECK_SECONDS))
+
+    def publish(self) -> list[Exposure | Sensitivities]:
+        with self._metrics.stage.labels("publish").time():
+            return self.monitor.publish(self._ts, datetime.now(UTC), _budget(PUBLISH_SECONDS))
+
+    def report(self) -> None:
+        monitor, metrics = self.monitor, self._metrics
+        metrics.limits.standings = monitor.standings()
+        for source, count in monitor.counts().items():
+            metrics.netting_sets.labels(source).set(count)
+        metrics.waiting_trades.set(len(monitor.book.waiting()))
+        metrics.market_stale.set(monitor.stale(datetime.now(UTC)))
+        if monitor.snapshot:
+            metrics.market_time.set(monitor.snapshot.ts.timestamp())
+
+    def improve(self) -> None:
+        """Spare-time work on the surrogates."""
+        if self.monitor.snapshot:
+            with self._metrics.stage.labels("audit").time():
+                self.monitor.train(wait=False)
+                self.monitor.valuer.audit()

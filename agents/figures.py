@@ -1,0 +1,121 @@
+"""Takes exposures and sensitivities to their topics and tables.
+
+While either is slow or away, a netting set's newer figures replace those still waiting, so memory is bounded.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterable
+from itertools import islice
+
+from xvamon.agents.membership import Membership
+from xvamon.agents.services import Services, take_signal
+from xvamon.infra.settings import DatabaseSettings
+from xvamon.infra.store import figures
+from xvamon.infra.store.claims import Claim, FencedError
+from xvamon.schemas.codec import encode
+from xvamon.schemas.risk import Exposure, Sensitivities
+from xvamon.streams.publisher import MAX_VALUE_BYTES, Outgoing, Publisher
+
+log = logging.getLogger(__name__)
+
+Figure = Exposure | Sensitivities
+
+CHUNK = 200
+WRITE_SHARE = 0.2
+"""Of the time, at most, that is spent writing figures to PostgreSQL. The rest is left to breaches and the book."""
+THIN_SECONDS = 3600.0
+
+
+class _Waiting:
+    """The newest figure of each type for each netting set, longest waiting first."""
+
+    def __init__(self, membership: Membership) -> None:
+        self._membership = membership
+        self._figures: dict[tuple[type, str], Figure] = {}
+        self._added = asyncio.Event()
+
+    def __bool__(self) -> bool:
+        return bool(self._figures)
+
+    def add(self, new: Iterable[Figure]) -> None:
+        self._figures.update(((type(figure), figure.netting_set), figure) for figure in new)
+        self._added.set()
+
+    async def wait(self) -> None:
+        while not (self._figures and self._membership.claim):
+            await take_signal(self._added, 0.25)
+
+    def first(self, claim: Claim) -> list[Figure]:
+        """Some that are still this worker's. They go on waiting until they are `done`."""
+        chunk = list(islice(self._figures.values(), CHUNK))
+        self.done(figure for figure in chunk if not claim.covers(figure.netting_set))
+        return [figure for figure in chunk if claim.covers(figure.netting_set)]
+
+    def done(self, delivered: Iterable[Figure]) -> None:
+        for figure in delivered:
+            key = type(figure), figure.netting_set
+            if (newest := self._figures.pop(key)) is not figure:
+                self._figures[key] = newest
+
+
+class FigureOutlet:
+    def __init__(
+        self, services: Services, membership: Membership, publisher: Publisher, settings: DatabaseSettings
+    ) -> None:
+        self._services, self._membership, self._publisher, self._settings = services, membership, publisher, settings
+        self._for_topics, self._for_tables = _Waiting(membership), _Waiting(membership)
+
+    def add(self, new: list[Figure]) -> None:
+        self._for_topics.add(new)
+        self._for_tables.add(new)
+
+    async def delivered(self) -> None:
+        while self._membership.claim and (self._for_topics or self._for_tables):  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+
+    async def publish(self) -> None:
+        while True:
+            await self._for_topics.wait()
+            await self._services.persist("publishing figures", self._publish_some)
+
+    async def _publish_some(self) -> None:
+        if (claim := self._membership.claim) is None:
+            return
+        topics, chunk, messages = self._services.topics, self._for_topics.first(claim), []
+        for figure in chunk:
+            topic = topics.exposures if isinstance(figure, Exposure) else topics.sensitivities
+            if len(value := encode(figure)) > MAX_VALUE_BYTES:
+                log.error("%s for %s has %d bytes, so it is in PostgreSQL only", topic, figure.netting_set, len(value))
+            else:
+                messages.append(Outgoing(topic, figure.netting_set, value))
+        await self._publisher.send(messages)
+        self._for_topics.done(chunk)
+        for topic in (topics.exposures, topics.sensitivities):
+            self._services.metrics.published.labels(topic).inc(sum(message.topic == topic for message in messages))
+
+    async def store(self) -> None:
+        while True:
+            await self._for_tables.wait()
+            took = await self._services.persist("storing figures", self._store_some)
+            await asyncio.sleep(min(took * (1 / WRITE_SHARE - 1), 1.0))
+
+    async def _store_some(self) -> float:
+        started = time.monotonic()
+        if claim := self._membership.claim:
+            chunk = self._for_tables.first(claim)
+            try:
+                await self._services.database.run(figures.write, claim, chunk, self._settings.history_interval)
+            except FencedError as error:
+                self._membership.renounce(claim, error)
+            else:
+                self._for_tables.done(chunk)
+        return time.monotonic() - started
+
+    async def thin(self) -> None:
+        while True:
+            await asyncio.sleep(60)
+            if (claim := self._membership.claim) and claim.leads:
+                await self._services.transact("thinning history", figures.thin, self._settings)
+                await asyncio.sleep(THIN_SECONDS)

@@ -1,0 +1,61 @@
+"""What has arrived for the risk agent since its last cycle.
+
+It is kept here and not in a Faust channel, because Faust empties its channels at every rebalance.
+"""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from xvamon.agents.services import take_signal
+from xvamon.models.book import BookEvent
+from xvamon.streams.offsets import shortfall
+from xvamon.streams.ticks import MOST_TICKS, Ticks
+from xvamon.streams.topics import Offsets
+
+
+@dataclass
+class Arrivals:
+    ticks: list[Ticks] = field(default_factory=list)
+    book: list[BookEvent] = field(default_factory=list)
+    book_position: int = 0
+    offsets: Offsets = field(default_factory=dict)
+    """Of all three input topics: everything before them is here, or was in an earlier cycle."""
+
+
+class Inbox:
+    def __init__(self, wake: Callable[[], None]) -> None:
+        self._wake = wake
+        self._arrivals = Arrivals()
+        self._tick_count = 0
+        self._taken, self._ticked = asyncio.Event(), asyncio.Event()
+
+    def __bool__(self) -> bool:
+        return bool(self._arrivals.ticks or self._arrivals.book)
+
+    async def add_ticks(self, ticks: Ticks) -> None:
+        """Waits while the inbox is full, which leaves any further backlog with the broker."""
+        while self._tick_count >= MOST_TICKS:
+            await take_signal(self._taken)
+        self._tick_count += 1 + len(ticks.accepted) + len(ticks.refused)
+        self._arrivals.ticks.append(ticks)
+        self._arrivals.offsets |= ticks.offsets
+        self._ticked.set()
+        self._wake()
+
+    def add_book(self, events: list[BookEvent], position: int, offsets: Offsets) -> None:
+        self._arrivals.book += events
+        self._arrivals.book_position = position
+        self._arrivals.offsets |= offsets
+        if events:
+            self._wake()
+
+    async def wait_for_ticks(self, ends: Offsets) -> None:
+        while shortfall(self._arrivals.offsets, ends):
+            await take_signal(self._ticked)
+
+    def take(self) -> Arrivals:
+        taken = self._arrivals
+        self._arrivals, self._tick_count = Arrivals([], [], taken.book_position, dict(taken.offsets)), 0
+        self._taken.set()
+        return taken

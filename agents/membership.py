@@ -1,0 +1,109 @@
+"""Turns the consumer group's assignment into read positions, and into a claim under which results are written."""
+
+import asyncio
+import logging
+import os
+import socket
+import time
+from collections.abc import Awaitable, Callable, Iterable
+
+from aiokafka.errors import CommitFailedError, IllegalStateError
+from faust.types import TP
+
+from xvamon.agents.services import Services, take_signal
+from xvamon.infra.store import book, claims
+from xvamon.infra.store.claims import Claim, FencedError
+from xvamon.streams.group import GroupApp
+
+log = logging.getLogger(__name__)
+
+COMMIT_SECONDS = 5.0
+"""How often the stored offsets are copied to the group, for tools that show a group's lag."""
+
+
+class Membership:
+    def __init__(self, services: Services, app: GroupApp) -> None:
+        self.claim: Claim | None = None
+        """None from the start of a rebalance until the new partitions are claimed."""
+        self.claimed_at = 0.0
+        self._services, self._app = services, app
+        self._assigned: frozenset[tuple[str, int]] | None = None
+        self._changed = asyncio.Event()
+        self._misplaced = False
+        app.on_position_lost = self.rewind
+        app.on_partitions_revoked.connect(self._on_revoked)
+        app.on_partitions_assigned.connect(self._on_assigned)
+        self._set_claim(None)
+
+    def rewind(self) -> None:
+        """Has every partition read again from its stored offset."""
+        self._misplaced = True
+        self._changed.set()
+
+    def renounce(self, claim: Claim, reason: FencedError) -> None:
+        """After a refused write. The partitions are claimed again if the broker says that they are still ours."""
+        self._services.metrics.fenced.inc()
+        if self.claim is claim:
+            log.warning("a write was refused: %s", reason)
+            self._set_claim(None)
+            self._changed.set()
+
+    async def _on_revoked(self, _: GroupApp, partitions: Iterable[TP], **__: object) -> None:
+        self._assigned = None
+        self._set_claim(None)
+
+    async def _on_assigned(self, _: GroupApp, partitions: Iterable[TP], **__: object) -> None:
+        self._assigned = frozenset((tp.topic, tp.partition) for tp in partitions)
+        self._set_claim(None)
+        self.rewind()
+
+    def _set_claim(self, claim: Claim | None) -> None:
+        self.claim, self.claimed_at = claim, time.monotonic()
+        self._services.metrics.partitions.set(len(claim.partitions) if claim else 0)
+        self._services.readiness.report("membership", None if claim else "waiting for partitions")
+
+    async def keep(self, stored: Callable[[], Awaitable[None]]) -> None:
+        """`stored` waits until the changes of status found so far are in PostgreSQL, or have been refused."""
+        while True:
+            await take_signal(self._changed, COMMIT_SECONDS)
+            try:
+                await self._services.persist("joining the group", lambda: self._settle(stored))
+            except FencedError as error:
+                log.info("not claiming yet: %s", error)
+                await asyncio.sleep(0.2)
+                self._changed.set()
+
+    async def _settle(self, stored: Callable[[], Awaitable[None]]) -> None:
+        if (assigned := self._assigned) is None:
+            return
+        database, probe, trades = self._services.database, self._services.probe, self._services.topics.trades
+        if self._misplaced:
+            await self._position(assigned)
+        if unclaimed := self.claim is None:
+            await stored()
+            await probe.refresh()
+        seen, offsets = await database.run(claims.newest), await database.run(book.offsets)
+        try:
+            await self._app.confirm_membership({place: offsets.get(place, 0) for place in assigned})
+        except (CommitFailedError, IllegalStateError):
+            raise FencedError("the group is rebalancing") from None
+        if not unclaimed or self._assigned is not assigned:
+            return
+        partitions, count = frozenset(n for topic, n in assigned if topic == trades), len(probe.places(trades))
+        claim = await database.run(claims.take, f"{socket.gethostname()}:{os.getpid()}", partitions, count, seen)
+        if self._assigned is assigned:
+            log.info("claimed partitions %s of %d", sorted(partitions), count)
+            self._services.metrics.claims.inc()
+            self._set_claim(claim)
+
+    async def _position(self, assigned: frozenset[tuple[str, int]]) -> None:
+        database = self._services.database
+        self._misplaced = False
+        try:
+            stored = await database.run(book.offsets)
+            points = await self._services.probe.resume_points(assigned, stored)
+            await database.run(book.set_offsets, {place: n for place, n in points.items() if stored.get(place) != n})
+            await self._app.move_to(points)
+        except BaseException:
+            self._misplaced = True
+            raise

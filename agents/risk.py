@@ -1,0 +1,125 @@
+"""The risk agent: runs a cycle whenever something has arrived, on all that has arrived."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
+
+from xvamon.agents.breaches import BreachOutbox
+from xvamon.agents.cycle import Cycle
+from xvamon.agents.figures import FigureOutlet
+from xvamon.agents.inbox import Arrivals, Inbox
+from xvamon.agents.letters import TickJournal
+from xvamon.agents.membership import Membership
+from xvamon.agents.progress import Progress
+from xvamon.agents.services import Services
+from xvamon.infra.health import Watchdog
+from xvamon.infra.store import breaches
+from xvamon.infra.store.breaches import Finding
+from xvamon.infra.store.claims import Claim
+from xvamon.infra.store.market import Checkpoint
+from xvamon.schemas.events import Limit
+from xvamon.streams.topics import Offsets
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+REPORT_SECONDS = 0.5
+IMPROVE_SECONDS = 0.25
+PATIENCE_SECONDS = 10.0
+"""How long a worker that has just claimed its partitions waits to catch up, before it publishes flagged figures."""
+
+
+@dataclass
+class RiskAgent:
+    services: Services
+    cycle: Cycle
+    settings: bytes
+    """Those that bear on a figure, as JSON. They are stored with each breach."""
+    watchdog: Watchdog
+    membership: Membership
+    progress: Progress
+    inbox: Inbox
+    outbox: BreachOutbox
+    outlet: FigureOutlet
+    journal: TickJournal
+    wake: Callable[[], None]
+
+    def __post_init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, "risk")
+        self._claim: Claim | None = None
+        self._has_caught_up = False
+        self._checkpointed: Offsets = {}
+        self._last = dict.fromkeys(("checkpoint", "report", "improve"), 0.0)
+        self._running = asyncio.Lock()
+        self.services.readiness.report("input", "catching up")
+
+    async def compute(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        with self.watchdog.computing():
+            return await asyncio.wrap_future(self._thread.submit(work, *args, **kwargs))
+
+    async def consume(self, wakes: AsyncIterable[object]) -> None:
+        async for _ in wakes:
+            async with self._running:
+                await self._run_cycle()
+
+    async def halt(self) -> None:
+        """Lets the cycle under way finish, and starts no other."""
+        await self._running.acquire()
+
+    async def _run_cycle(self) -> None:
+        cycle, claim, arrivals = self.cycle, self.membership.claim, self.inbox.take()
+        if claim and (claim is not self._claim or self._limits_may_have_moved(claim, arrivals)):
+            await self._take_over(claim)
+        current = self.progress.current(arrivals.offsets) and claim is not None
+        self._has_caught_up |= current
+        self.services.readiness.report("input", None if current else "catching up")
+        self.services.metrics.statuses_held.set(not current)
+        evaluating = claim and (self._has_caught_up or time.monotonic() > self.membership.claimed_at + PATIENCE_SECONDS)
+
+        refusals, found = await self.compute(
+            lambda: (cycle.apply(arrivals), cycle.check(current) if evaluating else [])
+        )
+        if found and claim and (snapshot := cycle.monitor.snapshot):
+            await self.outbox.add(Finding(found, claim, snapshot, arrivals.book_position, self.settings))
+        checkpoint = await self._checkpoint(arrivals.offsets) if claim and claim.leads else None
+        if refusals or checkpoint:
+            await self.journal.add(refusals, checkpoint)
+        if not evaluating:
+            self.services.metrics.limits.standings = ()
+            return
+        self.outlet.add(await self.compute(cycle.publish))
+        if self._due("report", REPORT_SECONDS / 10 if found else REPORT_SECONDS):
+            await self.compute(cycle.report)
+        if cycle.monitor.busy:
+            self.wake()
+        if self._due("improve", 4 * IMPROVE_SECONDS if self.inbox or cycle.monitor.busy else IMPROVE_SECONDS):
+            await self.compute(cycle.improve)
+
+    def _limits_may_have_moved(self, claim: Claim, arrivals: Arrivals) -> bool:
+        return not claim.whole and any(isinstance(event, Limit) for event in arrivals.book)
+
+    async def _take_over(self, claim: Claim) -> None:
+        """Resumes every limit from what is stored."""
+        await self.outbox.stored()
+        statuses = await self.services.transact("reading statuses", breaches.latest)
+        await self.compute(self.cycle.take_over, claim, statuses)
+        if claim is not self._claim:
+            # The last owner may have seen further than this worker has, and what it saw must not be undone.
+            self._claim, self._has_caught_up = claim, False
+            self.progress.require(self.membership.claimed_at)
+
+    async def _checkpoint(self, offsets: Offsets) -> Checkpoint | None:
+        topic = self.services.topics.ticks
+        offsets = {place: offset for place, offset in offsets.items() if place[0] == topic}
+        if offsets == self._checkpointed or not self._due("checkpoint", self.services.settings.checkpoint_seconds):
+            return None
+        self._checkpointed = offsets
+        return Checkpoint(topic, offsets, await self.compute(self.cycle.builder.events))
+
+    def _due(self, chore: str, seconds: float) -> bool:
+        if due := (now := time.monotonic()) >= self._last[chore] + seconds:
+            self._last[chore] = now
+        return due

@@ -1,0 +1,62 @@
+"""`xvamon feed`."""
+
+import asyncio
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from xvamon.commands import options
+
+if TYPE_CHECKING:
+    from xvamon.streams.files import Entry
+    from xvamon.streams.settings import KafkaSettings
+
+
+def feed(
+    files: options.Files,
+    interval: Annotated[
+        float,
+        typer.Option(min=0, metavar="SECONDS", help="Pause after each distinct ts, so that a worker evaluates each."),
+    ] = 0.0,
+    config: options.Config = None,
+) -> None:
+    """Send files of events to their topics. A bad message is sent too, and a worker records it as a dead letter."""
+    with options.user_errors():
+        from xvamon.schemas.results import DeadLetter
+        from xvamon.settings import load_settings
+        from xvamon.streams.files import read_files
+        from xvamon.streams.publisher import MAX_VALUE_BYTES
+        from xvamon.streams.topics import KAFKA_ERRORS
+
+        kafka = load_settings(config).kafka
+        entries = list(read_files(files))  # all of them first: a bad file must not leave half of a load behind
+
+    bad = [entry for entry in entries if isinstance(entry.event, DeadLetter)]
+    for event, raw, source in bad:
+        unsent = "; it is too large to send" if len(raw) > MAX_VALUE_BYTES else ""
+        typer.echo(f"{source}: {getattr(event, 'reason', '')}{unsent}", err=True)
+    entries = [entry for entry in entries if len(entry.raw) <= MAX_VALUE_BYTES]
+    try:
+        asyncio.run(_send(entries, kafka, interval))
+    except KAFKA_ERRORS as error:
+        advice = "Check kafka.brokers (XVAMON_KAFKA_BROKERS). Sending the files again is safe."
+        typer.echo(
+            f"Error: cannot send to Kafka at {kafka.brokers}: {error or type(error).__name__}\n{advice}", err=True
+        )
+        raise typer.Exit(1) from None
+    typer.echo(f"Sent {len(entries)} messages to {kafka.brokers}.", err=True)
+    raise typer.Exit(options.BAD_INPUT if bad else 0)
+
+
+async def _send(entries: list["Entry"], kafka: "KafkaSettings", interval: float) -> None:
+    import logging
+
+    from xvamon.streams.feed import Feed
+
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # a failure is reported once, by the caller
+    moments = [list(moment) for _, moment in groupby(entries, lambda entry: entry.event.ts)] if interval else [entries]
+    async with Feed(kafka) as sender:
+        for number, moment in enumerate(moments):
+            await asyncio.sleep(interval if number else 0)
+            await sender.send((entry.event, entry.raw) for entry in moment)

@@ -1,0 +1,76 @@
+"""Builds a worker from the settings, and runs it as a process."""
+
+import asyncio
+import gc
+import logging
+import signal
+import sys
+from contextlib import closing
+
+import msgspec
+from sqlalchemy.exc import ProgrammingError
+
+from xvamon.agents.worker import Worker
+from xvamon.infra.http import CannotListenError
+from xvamon.infra.store.database import UnusableDatabaseError
+from xvamon.models.market.builder import MarketBuilder
+from xvamon.models.market.conventions import Conventions
+from xvamon.models.monitor import Monitor
+from xvamon.models.valuer import Valuer
+from xvamon.settings import Settings, SettingsError
+
+log = logging.getLogger(__name__)
+
+
+def serve(settings: Settings, verbose: bool = False) -> None:
+    """Returns after SIGTERM or SIGINT. A failure is logged, and raises SystemExit(1)."""
+    _configure_logging(verbose)
+    conventions = Conventions(settings.market)
+    try:
+        builder = MarketBuilder(settings.market, conventions)
+    except ValueError as error:
+        raise SettingsError(str(error)) from None
+    valuation = {"market": settings.market, "engine": settings.engine, "monitor": settings.monitor}
+    # The event loop waits this long for the interpreter lock at every system call, while a cycle computes.
+    sys.setswitchinterval(0.0005)
+    gc.freeze()
+    with closing(Valuer(conventions, settings.engine, settings.surrogates)) as valuer:
+        worker = Worker(
+            settings=settings.worker,
+            kafka=settings.kafka,
+            database=settings.database,
+            http=settings.http,
+            conventions=conventions,
+            builder=builder,
+            monitor=Monitor(conventions, valuer, settings.monitor),
+            valuation_settings=msgspec.json.encode(valuation),
+        )
+        try:
+            asyncio.run(_until_signalled(worker))
+        except (CannotListenError, UnusableDatabaseError) as error:
+            log.critical("%s", error)
+            raise SystemExit(1) from None
+        except ProgrammingError as error:
+            log.critical("PostgreSQL refused a statement: %s", error.orig, exc_info=verbose)
+            raise SystemExit(1) from None
+        except Exception:
+            log.critical("the worker has failed", exc_info=True)
+            raise SystemExit(1) from None
+    log.info("stopped")
+
+
+async def _until_signalled(worker: Worker) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    await worker.run(stop)
+
+
+def _configure_logging(verbose: bool) -> None:
+    level = logging.INFO if verbose else logging.WARNING
+    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    logging.getLogger("xvamon").setLevel(logging.INFO)
+    logging.getLogger("xvamon.streams.group").setLevel(level)  # Faust's services log under their subclasses' module
+    if not verbose:  # the client logs every failed attempt, many times a second; the worker reports each outage once
+        logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+        logging.getLogger("mode.timers").setLevel(logging.ERROR)

@@ -1,0 +1,74 @@
+"""What a worker tells Prometheus. Only the two series for each limit grow with the book."""
+
+from collections.abc import Iterator, Sequence
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from xvamon.models.limits.status import STATUSES
+from xvamon.models.limits.watch import Standing
+
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+
+
+class LimitSeries(Collector):
+    """Made at each scrape, so a limit that is deleted, or passes to another worker, leaves no series behind."""
+
+    standings: Sequence[Standing] = ()
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        use = GaugeMetricFamily("xvamon_limit_utilisation", "A limit's figure over its amount.", labels=["limit"])
+        status = GaugeMetricFamily("xvamon_limit_status", "0 cleared, 1 warning, 2 breached.", labels=["limit"])
+        for standing in self.standings:
+            status.add_metric([standing.limit.id], STATUSES.index(standing.status))
+            if standing.utilisation is not None:
+                use.add_metric([standing.limit.id], standing.utilisation)
+        yield use
+        yield status
+
+
+class Metrics:
+    def __init__(self) -> None:
+        disable_created_metrics()
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.limits = LimitSeries()
+        registry.register(self.limits)
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"xvamon_{name}", meaning, labels, registry=registry)
+
+        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+            return Gauge(f"xvamon_{name}", meaning, labels, registry=registry)
+
+        def seconds(name: str, meaning: str, *labels: str) -> Histogram:
+            return Histogram(f"xvamon_{name}_seconds", meaning, labels, registry=registry, buckets=_SECONDS)
+
+        self.breaches = counter("breaches", "Changes of a limit's status to breached, as stored by this worker.")
+        self.status_changes = counter("status_changes", "Changes of status, as stored by this worker.", "status")
+        for status in STATUSES:
+            self.status_changes.labels(status)
+        self.ticks = counter("ticks", "Messages read from the market topic.")
+        self.book_events = counter("book_events", "Messages read from the trade and reference topics.")
+        self.snapshots = counter("snapshots", "Market snapshots evaluated.")
+        self.dead_letters = counter("dead_letters", "Refused messages that this worker was the first to store.")
+        self.published = counter("published", "Messages that Kafka has acknowledged.", "topic")
+        self.retries = counter("retries", "Failed attempts to reach Kafka or PostgreSQL.", "task")
+        self.claims = counter("claims", "Times that this worker has claimed its partitions.")
+        self.fenced = counter("fenced_writes", "Writes refused because this worker's claim was out of date.")
+
+        self.ready = gauge("ready", "1 while /readyz answers 200.")
+        self.statuses_held = gauge("statuses_held", "1 while no limit may change status.")
+        self.partitions = gauge("partitions", "Partitions of the trade topic that this worker has claimed.")
+        self.netting_sets = gauge("netting_sets", "Netting sets valued here, by their figures' source.", "source")
+        self.waiting_trades = gauge("waiting_trades", "Trades whose netting set has not been declared.")
+        self.lag = gauge("consumer_lag", "Offsets not yet in this worker's market or book.", "topic")
+        self.behind = gauge("input_lag_seconds", "Time since the moment up to which all input has been applied.")
+        self.market_stale = gauge("market_stale", "1 while the newest quote is too old, or there is none.")
+        self.market_time = gauge("market_timestamp_seconds", "The time of the newest quote.")
+        self.stalled = gauge("computation_age_seconds", "How long the computation now running has taken.")
+        self.unstored = gauge("unstored_breaches", "Changes of status that are waiting for PostgreSQL.")
+
+        self.stage = seconds("stage", "Time in each stage of a cycle.", "stage")
+        self.breach_delay = seconds("breach_store", "From finding a change of status to its commit.")

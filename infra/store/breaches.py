@@ -1,0 +1,105 @@
+"""Changes of status, with what recomputes them. The table is also the outbox from which they are published."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
+from sqlalchemy import Connection, Text, cast, func, or_, select, tuple_, update
+from sqlalchemy.dialects.postgresql import insert
+
+from xvamon.infra.store import book, claims
+from xvamon.infra.store.tables import breaches, snapshots
+from xvamon.infra.store.tables import claims as claims_table
+from xvamon.models.limits.scope import owner_key
+from xvamon.models.market.snapshot import Snapshot
+from xvamon.schemas.results import Breach
+
+_COLUMNS = ("sequence", "id", "status", "metric", "netting_set", "counterparty", "value", "amount", "utilisation", "ts")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The changes of status that one check found, and everything that it read."""
+
+    breaches: Sequence[Breach]
+    claim: claims.Claim
+    snapshot: Snapshot
+    book_position: int
+    settings: bytes
+    """The settings that bear on a figure, as JSON."""
+
+
+class Unpublished(NamedTuple):
+    id: str
+    limit: str
+    message: str
+
+
+def add(connection: Connection, finding: Finding) -> None:
+    """Raises FencedError if another worker may be answering for one of these limits."""
+    claim = finding.claim
+    claims.hold(connection, claim)
+    if not claim.whole:
+        _check_not_moved(connection, finding)
+    shared = {"snapshot_digest": _add_snapshot(connection, finding), "book_position": finding.book_position}
+    rows = [
+        {name: getattr(breach, name) for name in _COLUMNS}
+        | {"limit_id": breach.limit, "message": breach, "claim": claim.id, **shared}
+        for breach in finding.breaches
+    ]
+    new = connection.execute(insert(breaches).on_conflict_do_nothing().returning(breaches.c.id), rows).all()
+    if len(new) < len(rows):  # in order only if this repeats a commit whose answer was lost
+        found = select(breaches.c.id, breaches.c.claim).where(breaches.c.id.in_([row["id"] for row in rows]))
+        if rivals := [name for name, writer in connection.execute(found) if writer != claim.id]:
+            raise claims.FencedError(f"another worker has stored {rivals[0]}")
+
+
+def _check_not_moved(connection: Connection, finding: Finding) -> None:
+    """A limit that is given another netting set or counterparty can pass to another worker with no rebalance."""
+    for limit in book.limits_since(connection, finding.book_position, [breach.limit for breach in finding.breaches]):
+        if limit.deleted or not finding.claim.covers(owner_key(limit)):
+            raise claims.FencedError(f"limit {limit.id} has been moved or deleted")
+
+
+def _add_snapshot(connection: Connection, finding: Finding) -> str:
+    snapshot = finding.snapshot
+    digest = hashlib.sha256(snapshot.id.encode() + finding.settings).hexdigest()[:32]
+    row = {
+        "digest": digest,
+        "snapshot": snapshot.id,
+        "ts": snapshot.ts,
+        "valuation_date": snapshot.date,
+        "quotes": snapshot.quotes,
+        "fixings": snapshot.fixings,
+        "settings": msgspec.Raw(finding.settings),
+    }
+    connection.execute(insert(snapshots).on_conflict_do_nothing(), row)
+    return digest
+
+
+def latest(connection: Connection) -> list[Breach]:
+    """Every limit's last message."""
+    row = breaches.c
+    last = select(row.limit_id, func.max(row.sequence)).group_by(row.limit_id)
+    query = select(cast(row.message, Text)).where(tuple_(row.limit_id, row.sequence).in_(last))
+    return [msgspec.json.decode(text, type=Breach) for text in connection.scalars(query)]
+
+
+def unpublished(connection: Connection, claim_id: int, at_most: int = 2000) -> list[Unpublished]:
+    """In order for each limit: what was stored under this claim or a revoked one, and whatever must precede it."""
+    row, other = breaches.c, breaches.alias().c
+    unattended = or_(other.claim == claim_id, other.claim.not_in(select(claims_table.c.id)))
+    limits = select(other.limit_id).where(other.published_at.is_(None), unattended)
+    query = select(row.id, row.limit_id, cast(row.message, Text)).where(
+        row.published_at.is_(None), row.limit_id.in_(limits)
+    )
+    return [Unpublished(*found) for found in connection.execute(query.order_by(row.sequence).limit(at_most))]
+
+
+def mark_published(connection: Connection, ids: Sequence[str]) -> None:
+    waiting = (
+        select(breaches.c.id).where(breaches.c.id.in_(ids)).order_by(breaches.c.id).with_for_update(key_share=True)
+    )
+    connection.execute(update(breaches).where(breaches.c.id.in_(waiting)).values(published_at=func.now()))

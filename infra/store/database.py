@@ -1,0 +1,135 @@
+"""Connections to PostgreSQL, and migration to the current tables."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import msgspec
+import psycopg
+from alembic import command
+from alembic.config import Config
+from alembic.util import CommandError
+from psycopg.conninfo import conninfo_to_dict
+from sqlalchemy import Connection, Table, create_engine, event, exc, func, select
+from sqlalchemy.dialects.postgresql import insert
+
+from xvamon.infra.settings import DatabaseSettings
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+DATABASE_ERRORS = (
+    exc.OperationalError,
+    exc.InterfaceError,
+    psycopg.OperationalError,
+    psycopg.InterfaceError,
+    ConnectionError,
+)
+"""What is raised while the server is away."""
+
+_CONNECTIONS = 6
+# A dead server is noticed in about 15 s. The URL can override each of these.
+_PATIENCE = {
+    "connect_timeout": 5,
+    "keepalives_idle": 5,
+    "keepalives_interval": 3,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 15000,
+    "application_name": "xvamon",
+}
+
+
+class UnusableDatabaseError(Exception):
+    """The URL or the database is of a kind that waiting will not put right."""
+
+
+class Lock(IntEnum):
+    """Advisory locks."""
+
+    MIGRATION = 1
+    BOOK = 2
+    LIMITS = 3
+    CLAIMS = 4
+
+
+def lock(connection: Connection, which: Lock, shared: bool = False) -> None:
+    """Held until the transaction ends."""
+    take = func.pg_advisory_xact_lock_shared if shared else func.pg_advisory_xact_lock
+    connection.execute(select(take(0x78766100 + which)))
+
+
+def replace_rows(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+    """Inserts rows, over any with the same primary key."""
+    if rows:
+        new = insert(table)
+        changed = {column.name: new.excluded[column.name] for column in table.columns if not column.primary_key}
+        connection.execute(new.on_conflict_do_update(constraint=table.primary_key, set_=changed), rows)
+
+
+def migrate(connection: Connection) -> None:
+    """Brings the tables up to date, in one transaction. Workers that start together take turns."""
+    lock(connection, Lock.MIGRATION)
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    try:
+        command.upgrade(config, "head")
+    except CommandError as error:
+        raise UnusableDatabaseError(f"the database was set up by a newer release of xvamon: {error}") from None
+
+
+def _limit_idleness(connection: psycopg.Connection, _: object) -> None:
+    """A frozen worker must not keep its locks from the one that takes over."""
+    connection.execute("SET idle_in_transaction_session_timeout = '15s'")
+    connection.commit()
+
+
+class Database:
+    """Runs transactions in threads, so that the event loop never waits for the server."""
+
+    def __init__(self, settings: DatabaseSettings) -> None:
+        try:
+            given = conninfo_to_dict(settings.url.replace("postgresql+psycopg://", "postgresql://", 1))
+        except psycopg.ProgrammingError:  # its text may quote the password
+            raise UnusableDatabaseError("database.url is not of the form postgresql://user@host:port/name") from None
+        self._parameters: dict[str, Any] = _PATIENCE | given
+        self.engine = create_engine(
+            "postgresql+psycopg://",
+            connect_args=self._parameters,
+            json_serializer=msgspec.json.encode,
+            json_deserializer=msgspec.json.decode,
+            isolation_level="READ COMMITTED",
+            pool_size=_CONNECTIONS,
+            hide_parameters=True,
+        )
+        event.listen(self.engine, "connect", _limit_idleness)
+        self._threads = ThreadPoolExecutor(_CONNECTIONS, "database")
+
+    def transact(self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            with self.engine.begin() as connection:
+                return work(connection, *args, **kwargs)
+        except exc.InternalError as error:
+            read_only = isinstance(error.orig, psycopg.errors.ReadOnlySqlTransaction)  # a standby, during a failover
+            if not (error.connection_invalidated or read_only):
+                raise
+            self.engine.dispose()
+            raise ConnectionError(str(error.orig)) from None
+
+    async def run(self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """One transaction."""
+        return await asyncio.wrap_future(self._threads.submit(lambda: self.transact(work, *args, **kwargs)))
+
+    async def listen(self, channel: str) -> AsyncIterator[None]:
+        """Yields once it is listening, and then at each notification."""
+        async with await psycopg.AsyncConnection.connect(**self._parameters, autocommit=True) as connection:
+            await connection.execute(f"LISTEN {channel}")
+            yield
+            async for _ in connection.notifies():
+                yield
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self.engine.dispose()

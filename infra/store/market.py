@@ -1,0 +1,36 @@
+"""The latest quotes and fixings, and the offsets that they cover: where a worker that starts takes up the ticks."""
+
+from dataclasses import dataclass
+
+import msgspec
+from sqlalchemy import Connection, Text, cast, select
+
+from xvamon.infra.store.database import replace_rows
+from xvamon.infra.store.tables import market_checkpoint
+from xvamon.schemas.events import MarketEvent
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    topic: str
+    offsets: dict[tuple[str, int], int]
+    events: list[MarketEvent]
+
+
+def save(connection: Connection, checkpoint: Checkpoint) -> None:
+    """Needs no claim: every worker reads the same ticks, so any worker's checkpoint is a true one."""
+    offsets = {partition: offset for (_, partition), offset in checkpoint.offsets.items()}
+    row = {"topic": checkpoint.topic, "offsets": offsets, "events": checkpoint.events}
+    replace_rows(connection, market_checkpoint, [row])
+
+
+def load(connection: Connection, topic: str) -> Checkpoint:
+    row = market_checkpoint.c
+    offsets, events = connection.execute(
+        select(row.offsets, cast(row.events, Text)).where(row.topic == topic)
+    ).first() or ({}, "[]")
+    return Checkpoint(
+        topic,
+        {(topic, int(partition)): offset for partition, offset in offsets.items()},
+        msgspec.json.decode(events, type=list[MarketEvent]),
+    )

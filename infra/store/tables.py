@@ -1,0 +1,160 @@
+"""The tables. A change here needs a migration, and a test holds the two together."""
+
+from sqlalchemy import (
+    ARRAY,
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Computed,
+    Date,
+    DateTime,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Identity,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+    func,
+    text,
+)
+
+metadata = MetaData()
+
+Time = DateTime(timezone=True)
+
+
+def _required(type_: type | DateTime, *names: str) -> list[Column]:
+    return [Column(name, type_, nullable=False) for name in names]
+
+
+def _stored_at() -> Column:
+    return Column("stored_at", Time, nullable=False, server_default=func.now())
+
+
+def _headline() -> list[Column]:
+    return [
+        *_required(Time, "ts"),
+        *_required(Date, "valuation_date"),
+        *_required(Text, "counterparty", "currency", "engine"),
+        *_required(Double, "npv", "cva", "dva", "peak_pfe"),
+        *_required(Boolean, "doubtful"),
+    ]
+
+
+book_events = Table(
+    "book_events",
+    metadata,
+    Column("position", BigInteger, Identity(), primary_key=True),  # ascends in commit order
+    *_required(Text, "type", "id"),
+    *_required(BigInteger, "rank"),  # a trade's version, or else `ts` in microseconds: the highest wins
+    *_required(Text, "digest"),
+    *_required(JSON, "event"),
+    *_required(Text, "source"),
+    _stored_at(),
+    UniqueConstraint("type", "id", "rank", "digest", name="book_events_once"),
+)
+
+book_offsets = Table(
+    "book_offsets",
+    metadata,
+    Column("topic", Text, primary_key=True),
+    Column("partition", Integer, primary_key=True),
+    *_required(BigInteger, "next_offset"),
+)
+
+market_checkpoint = Table(
+    "market_checkpoint",
+    metadata,
+    Column("topic", Text, primary_key=True),
+    *_required(JSON, "offsets", "events"),
+    _stored_at(),
+)
+
+claims = Table(
+    "claims",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    *_required(Text, "worker"),
+    Column("partitions", ARRAY(Integer), nullable=False),
+    *_required(Integer, "partition_count"),
+    _stored_at(),
+)
+
+snapshots = Table(
+    "snapshots",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    *_required(Text, "snapshot"),
+    *_required(Time, "ts"),
+    *_required(Date, "valuation_date"),
+    *_required(JSON, "quotes", "fixings", "settings"),
+)
+
+breaches = Table(
+    "breaches",
+    metadata,
+    Column("limit_id", Text, primary_key=True),
+    Column("sequence", BigInteger, primary_key=True, autoincrement=False),
+    Column("follows", BigInteger, Computed("NULLIF(sequence - 1, 0)")),
+    *_required(Text, "id", "status", "metric"),
+    Column("netting_set", Text),
+    Column("counterparty", Text),
+    *_required(Double, "value", "amount", "utilisation"),
+    *_required(Time, "ts"),
+    *_required(JSON, "message"),
+    Column("snapshot_digest", Text, ForeignKey("snapshots.digest", name="breaches_snapshot"), nullable=False),
+    *_required(BigInteger, "book_position", "claim"),
+    _stored_at(),
+    Column("published_at", Time),
+    UniqueConstraint("id", name="breaches_id"),
+    ForeignKeyConstraint(["limit_id", "follows"], ["breaches.limit_id", "breaches.sequence"], name="breaches_gap_free"),
+    Index("breaches_outbox", "limit_id", postgresql_where=text("published_at IS NULL")),
+    Index("breaches_by_time", "ts"),
+)
+
+dead_letters = Table(
+    "dead_letters",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    *_required(Text, "source", "digest", "reason"),
+    *_required(LargeBinary, "original"),
+    *_required(JSON, "message"),
+    _stored_at(),
+    Column("published_at", Time),
+    UniqueConstraint("source", "digest", name="dead_letters_once"),
+    Index("dead_letters_outbox", "id", postgresql_where=text("published_at IS NULL")),
+)
+
+exposures = Table(
+    "exposures",
+    metadata,
+    Column("netting_set", Text, primary_key=True),
+    *_headline(),
+    *_required(JSON, "message"),
+    _stored_at(),
+)
+
+sensitivities = Table(
+    "sensitivities",
+    metadata,
+    Column("netting_set", Text, primary_key=True),
+    *_required(Time, "ts"),
+    *_required(JSON, "message"),
+    _stored_at(),
+)
+
+exposure_history = Table(
+    "exposure_history",
+    metadata,
+    Column("netting_set", Text, primary_key=True),
+    Column("period", Time, primary_key=True),
+    *_headline(),
+    _stored_at(),
+    Index("exposure_history_by_age", "stored_at"),
+)

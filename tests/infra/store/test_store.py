@@ -1,0 +1,193 @@
+import random
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from datetime import UTC, date, datetime, timedelta
+from types import SimpleNamespace
+
+import msgspec
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import exc, text
+
+from tests.service.events import limit, swap
+from xvamon.infra.settings import DatabaseSettings
+from xvamon.infra.store import book, breaches, claims, figures
+from xvamon.infra.store.database import Database, UnusableDatabaseError, migrate
+from xvamon.infra.store.tables import metadata
+from xvamon.models.book import Book
+from xvamon.schemas.events import Event
+from xvamon.schemas.results import Breach
+from xvamon.schemas.risk import Exposure, Profile
+
+NOON = datetime(2026, 3, 2, 12, tzinfo=UTC)
+SNAPSHOT = SimpleNamespace(id="s", ts=NOON, date=NOON.date(), quotes={}, fixings={"EUR-ESTR": {date(2026, 1, 5): 0.02}})
+COMMON = {"valuation_date": NOON.date(), "currency": "EUR", "problems": [], "snapshot": "s", "counterparty": "C"}
+
+
+@pytest.fixture
+def empty(database_url):
+    with closing(Database(DatabaseSettings(url=database_url))) as database:
+        yield database
+
+
+@pytest.fixture
+def database(empty):
+    empty.transact(migrate)
+    return empty
+
+
+def sql(database, statement):
+    def work(connection):
+        result = connection.execute(text(statement))
+        return [tuple(row) for row in result] if result.returns_rows else None
+
+    return database.transact(work)
+
+
+def take(database, partitions, count=2):
+    return database.transact(claims.take, "w", frozenset(partitions), count, database.transact(claims.newest))
+
+
+def finding(claim, sequence, name="L"):
+    figure = {"value": 2.0, "amount": 1.0, "utilisation": 2.0, "metric": "pfe", "netting_set": "N", "book_versions": {}}
+    change = {"id": f"{name}:{sequence}", "limit": name, "sequence": sequence, "status": "breached"}
+    breach = Breach(previous="cleared", ts=NOON, **change, **figure, **COMMON)
+    return breaches.Finding([breach], claim, SNAPSHOT, 0, b"{}")
+
+
+def append(database, *events):
+    database.transact(book.append, [(msgspec.convert(event, Event), "here") for event in events])
+
+
+def test_the_migrations_match_the_tables(database):
+    options = {"version_table": "xvamon_version", "compare_server_default": True}
+    with database.engine.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection, opts=options), metadata) == []
+
+
+def test_a_database_from_a_newer_release_is_refused(database):
+    sql(database, "UPDATE xvamon_version SET version_num = '9999'")
+    with pytest.raises(UnusableDatabaseError, match="newer release"):
+        database.transact(migrate)
+
+
+def test_a_bad_url_is_not_repeated():
+    with pytest.raises(UnusableDatabaseError) as error:
+        Database(DatabaseSettings(url="mysql://user:hunter2@127.0.0.1/name"))
+    assert "hunter2" not in str(error.value)
+
+
+def test_a_revoked_claim_cannot_write(database):
+    old, bystander = take(database, {0}), take(database, {1})
+    database.transact(breaches.add, finding(old, 1))
+    take(database, {0})
+    with pytest.raises(claims.FencedError):
+        database.transact(breaches.add, finding(old, 2))
+    with pytest.raises(claims.FencedError):
+        database.transact(figures.write, old, [], 60)
+    database.transact(claims.hold, bystander)
+    take(database, {2}, count=3)  # more partitions: every name may hash elsewhere
+    with pytest.raises(claims.FencedError):
+        database.transact(claims.hold, bystander)
+
+
+def test_a_claim_waits_for_the_write_under_way(database):
+    old, claimed = take(database, {0}), threading.Event()
+    with ThreadPoolExecutor(1) as pool, database.engine.begin() as connection:
+        breaches.add(connection, finding(old, 1))
+        pool.submit(lambda: (take(database, {0}), claimed.set()))
+        assert not claimed.wait(0.3)
+    assert claimed.is_set()
+
+
+def test_a_late_claim_does_not_displace_a_newer_one(database):
+    seen = database.transact(claims.newest)
+    newer = take(database, {0})
+    with pytest.raises(claims.FencedError):
+        database.transact(claims.take, "late", frozenset({0, 1}), 2, seen)
+    database.transact(claims.hold, newer)
+
+
+def test_a_history_has_no_gap_and_no_repeat(database):
+    one, other = take(database, {0}), take(database, {1})
+    for _ in range(2):
+        database.transact(breaches.add, finding(one, 1))
+    with pytest.raises(exc.IntegrityError, match="breaches_gap_free"):
+        database.transact(breaches.add, finding(one, 3))
+    with pytest.raises(claims.FencedError):
+        database.transact(breaches.add, finding(other, 1))
+    database.transact(breaches.add, finding(one, 2))
+    assert sql(database, "SELECT id FROM breaches ORDER BY id") == [("L:1",), ("L:2",)]
+    assert database.transact(breaches.latest) == finding(one, 2).breaches
+
+
+def test_a_limit_that_has_moved_to_another_worker_is_not_written(database):
+    claim = take(database, {0})
+    ours, theirs = (next(name for name in "ABCDEF" if claim.covers(name) == wanted) for wanted in (True, False))
+    append(database, limit("L", netting_set=ours))
+    database.transact(breaches.add, finding(claim, 1))
+    append(database, limit("L", second=1, netting_set=theirs))
+    with pytest.raises(claims.FencedError, match="moved"):
+        database.transact(breaches.add, finding(claim, 2))
+
+
+def test_the_outbox_holds_a_workers_own_changes_their_predecessors_and_orphans(database):
+    one, other = take(database, {0}), take(database, {1})
+    for entry in (finding(other, 1), finding(one, 2), finding(other, 1, "M")):
+        database.transact(breaches.add, entry)
+
+    def waiting():
+        return [found.id for found in database.transact(breaches.unpublished, one.id)]
+
+    assert waiting() == ["L:1", "L:2"]
+    database.transact(breaches.mark_published, ["L:1", "L:2"])
+    take(database, {1})
+    assert waiting() == ["M:1"]
+
+
+def test_offsets_never_pass_over_a_gap(database):
+    database.transact(book.set_offsets, {("t", 0): 5})
+    moves = [database.transact(book.advance, ("t", 0), *span) for span in ((5, 9), (10, 12), (0, 3))]
+    assert moves == [True, False, True]
+    assert database.transact(book.offsets) == {("t", 0): 9}
+
+
+def test_the_stored_book_is_the_models_book_in_any_order_and_repetition(database):
+    rng = random.Random(5)
+    events = [
+        swap(f"T{rng.randrange(60)}", rng.choice("AB"), rng.randrange(3), action, notional=rng.choice([1e6, 2e6, 3e7]))
+        for action in rng.choices(["book", "amend", "cancel"], [4, 4, 1], k=400)
+    ]
+    expected, followed, position = Book(), Book(), 0
+    for event in events:
+        expected.apply(msgspec.convert(event, Event))
+    for chunk in (events[:150], events[100:], rng.sample(events, 200)):
+        append(database, *chunk)
+        while (page := database.transact(book.read, position, 25)).events:
+            position = page.position
+            for event in page.events:
+                followed.apply(event)
+    assert followed.trades == expected.trades
+    live = {(t.trade_id, t.netting_set, t.product.notional) for t in expected.trades.values() if t.action != "cancel"}
+    assert set(sql(database, "SELECT trade_id, netting_set, CAST(product->>'notional' AS float8) FROM trades")) == live
+
+
+def test_history_keeps_a_row_a_period_and_then_a_row_a_day(database):
+    claim = take(database, {0, 1})
+    amounts = "npv cva dva current_exposure effective_epe cva_first_to_default dva_first_to_default fca fba"
+    rest = dict.fromkeys(amounts.split(), 0.0) | {"engine": "reference", "partial": False, "book_version": "b"}
+    profile = Profile(dates=[], epe=[], ene=[], pfe=[])
+    for second in range(0, 180, 10):
+        ts = NOON + timedelta(seconds=second)
+        exposure = Exposure(netting_set="N", ts=ts, peak_pfe=second, profile=profile, **rest, **COMMON)
+        database.transact(figures.write, claim, [exposure], 60)
+
+    def kept_after(days):
+        sql(database, f"UPDATE exposure_history SET stored_at = now() - interval '{days} days'")
+        database.transact(figures.thin, DatabaseSettings())
+        return [value for (value,) in sql(database, "SELECT peak_pfe FROM exposure_history ORDER BY period")]
+
+    assert [kept_after(days) for days in (1, 3, 401)] == [[50, 110, 170], [170], []]
+    assert sql(database, "SELECT peak_pfe FROM exposures") == [(170,)]
