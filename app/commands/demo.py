@@ -1,5 +1,6 @@
 """`xvamon demo`."""
 
+import logging
 from typing import Annotated
 
 import typer
@@ -21,17 +22,20 @@ def demo(
     def say(text: str) -> None:
         typer.echo(text, err=True)
 
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs the retries that new topics need
     with Interrupt() as interrupt:
-        from xvamon.demo.session import run_session
         from xvamon.demo.stack import running_stack
         from xvamon.infra.local.process import LocalStackError
-        from xvamon.streams.simulator.book import BookShape, SimulatedBook
-        from xvamon.streams.simulator.limits import sized_limits
-        from xvamon.streams.simulator.live import now
         from xvamon.streams.topics import KAFKA_ERRORS
 
         try:
             with running_stack(port, say) as stack:
+                # These load while the worker does.
+                from xvamon.demo.session import run_session
+                from xvamon.streams.simulator.book import BookShape, SimulatedBook
+                from xvamon.streams.simulator.limits import sized_limits
+                from xvamon.streams.simulator.live import now
+
                 book = SimulatedBook(BookShape(other_products=0.1, collateralised=0.25), start=now())
                 interrupt.run(run_session(stack, book, sized_limits(book), seconds, say))
         except (LocalStackError, *KAFKA_ERRORS) as error:

@@ -67,14 +67,15 @@ async def run_session(stack: Stack, book: SimulatedBook, limits: list[Limit], se
 
 
 async def _read_metrics(http: aiohttp.ClientSession, url: str, desk: Desk) -> None:
-    """While the worker does not answer, the desk has no utilisation rather than an old one."""
     text = ""
     with suppress(aiohttp.ClientError, TimeoutError):
         async with http.get(f"{url}/metrics", raise_for_status=True) as response:
             text = await response.text()
-    desk.utilisation = {
-        sample.labels["limit"]: sample.value
-        for family in text_string_to_metric_families(text)
-        for sample in family.samples
-        if sample.name == "xvamon_limit_utilisation"
-    }
+    desk.update(
+        {
+            sample.labels["limit"]: sample.value
+            for family in text_string_to_metric_families(text)
+            for sample in family.samples
+            if sample.name == "xvamon_limit_utilisation"
+        }
+    )

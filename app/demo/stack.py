@@ -39,7 +39,7 @@ def running_stack(port: int, say: Say) -> Iterator[Stack]:
         say("Starting PostgreSQL")
         database_url = cleanup.enter_context(Postgres({"fsync": "off"})).create_database("xvamon")
         broker = _start_broker(cleanup, say)
-        say("Starting the monitor")
+        say("Starting the monitor. If its engine is not compiled yet, that takes a minute or two.")
         folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="xvamon-demo-", ignore_cleanup_errors=True))
         settings = {
             "KAFKA_BROKERS": broker.brokers,

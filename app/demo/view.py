@@ -26,6 +26,8 @@ class Desk:
 
     limits: list[Limit]
     utilisation: dict[str, float] = field(default_factory=dict)
+    late: set[str] = field(default_factory=set)
+    """The limits for which the monitor last gave no utilisation, so that an earlier one stands."""
     exposures: dict[str, Exposure] = field(default_factory=dict)
     changes: dict[str, Breach] = field(default_factory=dict)
     """By id, since a message can arrive twice."""
@@ -37,6 +39,10 @@ class Desk:
     @property
     def has_figures(self) -> bool:
         return bool(self.exposures) and all(limit.id in self.utilisation for limit in self.limits)
+
+    def update(self, utilisation: dict[str, float]) -> None:
+        self.late = self.utilisation.keys() - utilisation.keys()
+        self.utilisation |= utilisation
 
     def take(self, message: Result) -> None:
         if isinstance(message, Exposure):
@@ -61,10 +67,11 @@ def _headline(desk: Desk) -> Text:
 
 
 def _doubts(desk: Desk) -> list[Text]:
-    """At most one line each on doubtful figures and on refused messages."""
+    """At most one line each on late figures, doubtful figures and refused messages."""
     doubtful = [f"{name}: {exposure.problems[0]}" for name, exposure in desk.exposures.items() if exposure.problems]
     refused = [letter.reason for letter in desk.refused]
-    return [
+    late = [Text("* an earlier figure: the monitor is still working on this one", "yellow")] if desk.late else []
+    return late + [
         Text(f"{len(found)} {what}, such as {found[-1]!a}", "yellow")
         for what, found in (("doubtful", doubtful), ("refused", refused))
         if found
@@ -84,7 +91,7 @@ def _table(desk: Desk, rows: int, bars: bool) -> Table:
     for limit in sorted(known, key=lambda limit: -desk.utilisation[limit.id])[:rows]:
         used, amount = desk.utilisation[limit.id], limit.amount or 0
         label, style = _LABELS[desk.statuses.get(limit.id, "cleared")]
-        figures = f"{used * amount:,.0f}", f"{amount:,.0f}", f"{used:6.1%}"
+        figures = f"{used * amount:,.0f}", f"{amount:,.0f}", f"{used:6.1%}" + ("*" if limit.id in desk.late else " ")
         cells = [limit.id, limit.netting_set or limit.counterparty, *figures]
         bar = [Text(("━" * round(min(used, 1) * _BAR_CELLS)).ljust(_BAR_CELLS), style)] if bars else []
         table.add_row(*cells, Text(label, style), *bar)
@@ -139,7 +146,10 @@ class View:
 
     def _frame(self, changes: list[Breach]) -> Group:
         console = self._console
-        below = [*map(_change, changes), *[Text()] * (_CHANGES_SHOWN - len(changes)), *_doubts(self._desk)]
+        doubts = _doubts(self._desk)
+        for line in doubts:
+            line.truncate(console.width, overflow="ellipsis")
+        below = [*map(_change, changes), *[Text()] * (_CHANGES_SHOWN - len(changes)), *doubts]
         below += [Text(line, "dim") for line in self._footer]
         # Besides: two lines of headline, the headings, two blank lines and the cursor's.
         rows = console.height - 6 - sum(len(line.wrap(console, console.width)) for line in below)

@@ -76,3 +76,10 @@ def test_the_live_table_fits_a_small_terminal_with_the_fullest_limit_first(desk,
         "BREACHED",
     ]
     assert lines[-1] == "the footer"
+
+
+def test_a_figure_that_the_monitor_no_longer_gives_is_marked(desk, capsys, monkeypatch):
+    monkeypatch.setenv("TTY_COMPATIBLE", "0")
+    desk.update({f"L{n}": 0.5 for n in range(29)})
+    View(desk, []).refresh()
+    assert re.findall(r"^(L\d+) .*%\*", capsys.readouterr().out, re.MULTILINE) == ["L29"]
