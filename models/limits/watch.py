@@ -23,7 +23,7 @@ CROSSED = -2.0
 
 
 class Standing(NamedTuple):
-    """Where a limit stands. `value` and `utilisation` are None while it has no current figure."""
+    """Where a limit stands. While a member is pending it keeps its last figure, or None if it never had one."""
 
     limit: Limit
     status: Status
@@ -48,6 +48,8 @@ class LimitWatch:
     def __init__(self, book: Book, figures: Figures, hysteresis: float) -> None:
         self._book, self._figures, self._hysteresis = book, figures, hysteresis
         self._last: dict[str, Breach] = {}
+        self._known: Floats = np.zeros(0)
+        self._limits: list[Limit] = []
         self.arrange([], [], date.min, lambda key: False)
 
     def restore(self, breaches: Iterable[Breach]) -> None:
@@ -56,6 +58,8 @@ class LimitWatch:
 
     def arrange(self, limits: list[Limit], members: list[list[str]], today: date, owns: Callable[[str], bool]) -> None:
         """Starts to follow these limits. Every member must have a row in the figures."""
+        known = dict(zip(self._limits, self._known.tolist(), strict=True))
+        self._limits, self._known = limits, np.array([known.get(limit, np.nan) for limit in limits])
         self.table = LimitTable(limits, members, self._figures, today)
         self._thresholds = Thresholds(np.array([limit.warn_at or np.inf for limit in limits]), self._hysteresis)
         self._levels: Ints = np.array([self._level(limit.id) for limit in limits], np.int64)
@@ -71,6 +75,7 @@ class LimitWatch:
     def demand(self) -> tuple[Flags, Floats]:
         """By row: whether the reference engine must answer for it, and how urgently (least first)."""
         reading = self.table.read()
+        self._known = np.where(reading.pending | reading.broken | self._undeclared, self._known, reading.value)
         utilisation, bound = reading.value / self.table.amount, reading.bound / self.table.amount
         # The next level never falls as utilisation rises, so the two ends of the interval settle all of it.
         doubtful = self._changes(reading, utilisation - bound) | self._changes(reading, utilisation + bound)
@@ -92,9 +97,8 @@ class LimitWatch:
         return breaches
 
     def standings(self) -> list[Standing]:
-        reading = self.table.read()
-        unknown = (reading.pending | reading.broken | self._undeclared).tolist()
-        columns = self.table.limits, self._levels.tolist(), reading.value.tolist(), self.table.amount.tolist(), unknown
+        unknown = np.isnan(self._known).tolist()
+        columns = self._limits, self._levels.tolist(), self._known.tolist(), self.table.amount.tolist(), unknown
         return [
             Standing(limit, STATUSES[level], *((None, None) if hidden else (value, value / amount)))
             for limit, level, value, amount, hidden in zip(*columns, strict=True)

@@ -27,7 +27,6 @@ def test_after_a_shock_new_trades_go_first_and_then_those_nearest_their_limits()
     assert monitor.valuer.revalued == ["D", "B", "E", "C"]
     assert monitor.busy
     assert monitor.counts() == {"pending": 2, "surrogate": 0, "reference": 4}
-    assert [s.limit.id for s in monitor.standings() if s.utilisation is None] == ["A"]
     monitor.evaluate(shock, at(2))
     assert not monitor.busy
 
@@ -38,6 +37,13 @@ def test_a_new_netting_set_does_not_wait_behind_a_shock():
     monitor.apply(netting_set("Z"))
     monitor.check(Market({"A": 99, "B": 99, "Z": 1}, shock=True), at(1), time_left=no_time)
     assert monitor.valuer.revalued == ["Z"]
+
+
+def test_a_limit_keeps_its_last_utilisation_while_it_waits():
+    monitor = limited({"A": 99, "B": 20})
+    monitor.apply(limit("new", netting_set="B"))
+    monitor.check(Market({"A": 98, "B": 30}, shock=True), at(1), time_left=no_time)
+    assert {s.limit.id: s.utilisation for s in monitor.standings()} == {"A": 0.98, "B": 0.2, "new": None}
 
 
 def test_a_crossed_threshold_goes_before_a_new_trade():
