@@ -79,7 +79,7 @@ class Cycle:
 
     def report(self) -> None:
         monitor, metrics = self.monitor, self._metrics
-        metrics.limits.standings = monitor.standings()
+        metrics.limits.update(monitor.standings())
         for source, count in monitor.counts().items():
             metrics.netting_sets.labels(source).set(count)
         metrics.waiting_trades.set(len(monitor.book.waiting()))

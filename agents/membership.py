@@ -5,10 +5,10 @@ import logging
 import os
 import socket
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable
+from typing import Any
 
 from aiokafka.errors import CommitFailedError, IllegalStateError
-from faust.types import TP
 
 from xvamon.agents.services import Services, take_signal
 from xvamon.infra.store import book, claims
@@ -48,11 +48,12 @@ class Membership:
             self._set_claim(None)
             self._changed.set()
 
-    async def _on_revoked(self, _: GroupApp, partitions: Iterable[TP], **__: object) -> None:
+    async def _on_revoked(self, *_: Any, **__: Any) -> None:
         self._assigned = None
         self._set_claim(None)
 
-    async def _on_assigned(self, _: GroupApp, partitions: Iterable[TP], **__: object) -> None:
+    async def _on_assigned(self, *arguments: Any, **__: Any) -> None:
+        _, partitions = arguments
         self._assigned = frozenset((tp.topic, tp.partition) for tp in partitions)
         self._set_claim(None)
         self.rewind()

@@ -88,7 +88,7 @@ class RiskAgent:
         if refusals or checkpoint:
             await self.journal.add(refusals, checkpoint)
         if not evaluating:
-            self.services.metrics.limits.standings = ()
+            self.services.metrics.limits.update(())
             return
         self.outlet.add(await self.compute(cycle.publish))
         if self._due("report", REPORT_SECONDS / 10 if found else REPORT_SECONDS):

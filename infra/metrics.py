@@ -15,17 +15,26 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 class LimitSeries(Collector):
     """Made at each scrape, so a limit that is deleted, or passes to another worker, leaves no series behind."""
 
-    standings: Sequence[Standing] = ()
+    def __init__(self) -> None:
+        self._standings: Sequence[Standing] = ()
+        self._utilisations: dict[str, float] = {}
+
+    def update(self, standings: Sequence[Standing]) -> None:
+        """A limit that is waiting for a figure keeps its last one, so that alerts do not flap in a shock."""
+        kept = {s.limit.id: self._utilisations.get(s.limit.id) if s.value is None else s.utilisation for s in standings}
+        self._standings = standings
+        self._utilisations = {limit: value for limit, value in kept.items() if value is not None}
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        use = GaugeMetricFamily("xvamon_limit_utilisation", "A limit's figure over its amount.", labels=["limit"])
+        standings = self._standings
+        use = GaugeMetricFamily("xvamon_limit_utilisation", "A limit's last figure over its amount.", labels=["limit"])
+        for limit, utilisation in self._utilisations.items():
+            use.add_metric([limit], utilisation)
         status = GaugeMetricFamily("xvamon_limit_status", "0 cleared, 1 warning, 2 breached.", labels=["limit"])
-        for standing in self.standings:
+        for standing in standings:
             status.add_metric([standing.limit.id], STATUSES.index(standing.status))
-            if standing.utilisation is not None:
-                use.add_metric([standing.limit.id], standing.utilisation)
-        yield use
-        yield status
+        pending = sum(standing.value is None for standing in standings)
+        yield from (use, status, GaugeMetricFamily("xvamon_pending_limits", "Limits with no current figure.", pending))
 
 
 class Metrics:

@@ -147,7 +147,7 @@ class GroupApp(faust.App):
 
     def doorbell(self) -> tuple[faust.ChannelT, Callable[[], None]]:
         """A channel that no rebalance suspends, and a function that puts one value in it if it has none."""
-        queue = ThrowableQueue(flow_control=FlowControlEvent(initially_suspended=False))
+        queue: ThrowableQueue = ThrowableQueue(flow_control=FlowControlEvent(initially_suspended=False))
         return _SharedQueueChannel(self, queue=queue), lambda: queue.put_nowait(True) if queue.empty() else None
 
     async def wait_for_crash(self) -> None:

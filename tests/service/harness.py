@@ -98,6 +98,8 @@ class Deployment:
 
     def environment(self, **settings):
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("XVAMON_")}
+        if inherited.pop("PYTHONDONTWRITEBYTECODE", None):  # compiling every import again would double a worker's start
+            inherited["PYTHONPYCACHEPREFIX"] = str(self.folder.parent / "bytecode")
         return inherited | {f"XVAMON_{name.upper()}": str(value) for name, value in (self.settings | settings).items()}
 
     def start_worker(self, wait=True, **settings):
@@ -151,7 +153,7 @@ class Deployment:
         query = "SELECT limit_id, array_agg(status ORDER BY sequence) AS statuses FROM breaches GROUP BY limit_id"
         return {row["limit_id"]: row["statuses"] for row in self.rows(query)}
 
-    def until(self, condition, seconds=int(os.environ.get("W",120))):
+    def until(self, condition, seconds=120):
         """The condition's first true value. The wait is long because a first run compiles the engine."""
         deadline = time.monotonic() + seconds
         while not (value := condition()):
