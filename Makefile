@@ -57,7 +57,7 @@ pins: | $(NEEDS_UV)
 # Numba compiles each kernel on first use and keeps it in the user's cache. Replaying a small book uses them all.
 .venv/.compiled: .venv/.synced $(wildcard models/*.py models/*/*.py)
 	@"$(BIN)/python" -m xvamon.infra.local.kafka
-	@echo "Compiling the exposure engine. This is done once, and takes a minute or two."
+	@echo "Compiling the exposure engine. This is done once, and takes about two minutes."
 	@"$(BIN)/xvamon" simulate --netting-sets 4 --trades 12 --seconds 2 --rate 20 --output .venv/warm-up.jsonl
 	@"$(BIN)/xvamon" replay .venv/warm-up.jsonl --json > /dev/null
 	@rm .venv/warm-up.jsonl && touch $@

@@ -1,7 +1,7 @@
 # Build from the repository's root: docker build -f infra/deploy/Dockerfile -t xvamon .
 FROM python:3.11-slim-bookworm AS build
 RUN pip install --no-cache-dir uv
-ENV UV_PROJECT_ENVIRONMENT=/opt/xvamon UV_NO_CACHE=1 UV_COMPILE_BYTECODE=1 UV_PYTHON_DOWNLOADS=never
+ENV UV_PROJECT_ENVIRONMENT=/opt/xvamon UV_NO_CACHE=1 UV_PYTHON_DOWNLOADS=never
 WORKDIR /source
 COPY pyproject.toml README.md ./
 RUN uv sync --no-dev --no-install-project
