@@ -13,6 +13,7 @@ from aiokafka.errors import CommitFailedError, IllegalStateError
 from xvamon.agents.services import Services, take_signal
 from xvamon.infra.store import book, claims
 from xvamon.infra.store.claims import Claim, FencedError
+from xvamon.infra.store.database import end_frozen_sessions
 from xvamon.streams.group import GroupApp
 
 log = logging.getLogger(__name__)
@@ -73,6 +74,13 @@ class Membership:
                 log.info("not claiming yet: %s", error)
                 await asyncio.sleep(0.2)
                 self._changed.set()
+
+    async def evict_frozen(self) -> None:
+        """A frozen worker's locks would keep this one from claiming its partitions, or from storing the book."""
+        while True:
+            await asyncio.sleep(2)
+            if ended := await self._services.transact("watching for frozen workers", end_frozen_sessions):
+                log.warning("ended %d database sessions of a worker that had stopped in a transaction", ended)
 
     async def _settle(self, stored: Callable[[], Awaitable[None]]) -> None:
         if (assigned := self._assigned) is None:

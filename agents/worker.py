@@ -133,6 +133,7 @@ class Worker:
             follower.follow(),
             progress.probe(),
             membership.keep(outbox.stored),
+            membership.evict_frozen(),
             outbox.store(),
             outbox.relay(),
             outlet.publish(),

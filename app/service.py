@@ -34,6 +34,7 @@ def serve(settings: Settings, verbose: bool = False) -> None:
     # The event loop waits this long for the interpreter lock at every system call, while a cycle computes.
     sys.setswitchinterval(0.0005)
     gc.freeze()
+    gc.set_threshold(50_000)  # a batch of ticks is many short-lived objects, none in a cycle
     with closing(Valuer(conventions, settings.engine, settings.surrogates)) as valuer:
         worker = Worker(
             settings=settings.worker,

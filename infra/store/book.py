@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import msgspec
-from sqlalchemy import Connection, Text, cast, exists, func, select, update
+from sqlalchemy import JSON, Connection, Text, cast, column, exists, func, literal, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from xvamon.infra.store.database import Lock, lock
@@ -43,8 +43,10 @@ def append(connection: Connection, events: Sequence[tuple[BookEvent, str]]) -> N
     lock(connection, Lock.BOOK)
     if any(isinstance(event, Limit) for event, _ in events):
         lock(connection, Lock.LIMITS)
-    # RETURNING makes SQLAlchemy send many rows to a statement.
-    connection.execute(insert(book_events).on_conflict_do_nothing().returning(book_events.c.position), rows)
+    # The rows travel as one parameter, which costs the client far less than a placeholder for each value.
+    columns = [column(name, book_events.c[name].type) for name in rows[0]]
+    given = func.json_to_recordset(literal(rows, JSON)).table_valued(*columns).render_derived(with_types=True)
+    connection.execute(insert(book_events).from_select(list(rows[0]), select(given)).on_conflict_do_nothing())
 
 
 def _row(event: BookEvent, source: str) -> dict[str, Any]:

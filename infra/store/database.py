@@ -13,7 +13,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
 from psycopg.conninfo import conninfo_to_dict
-from sqlalchemy import Connection, Table, create_engine, event, exc, func, select
+from sqlalchemy import Connection, Table, create_engine, event, exc, func, select, text
 from sqlalchemy.dialects.postgresql import insert
 
 from xvamon.infra.settings import DatabaseSettings
@@ -30,7 +30,7 @@ DATABASE_ERRORS = (
 )
 """What is raised while the server is away."""
 
-_CONNECTIONS = 6
+_CONNECTIONS = 10  # one for each task that can wait for a lock, and some to spare
 # A dead server is noticed in about 15 s. The URL can override each of these.
 _PATIENCE = {
     "connect_timeout": 5,
@@ -80,9 +80,22 @@ def migrate(connection: Connection) -> None:
         raise UnusableDatabaseError(f"the database was set up by a newer release of xvamon: {error}") from None
 
 
+def end_frozen_sessions(connection: Connection, seconds: float = 10.0) -> int:
+    """Frees the locks of any worker that has stopped in the middle of a transaction. Returns how many sessions ended.
+
+    PostgreSQL's own timeout for idle transactions misses a client that stopped halfway through sending.
+    """
+    frozen = text("""
+        SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+        WHERE datname = current_database() AND usename = session_user
+          AND application_name = current_setting('application_name')
+          AND xact_start IS NOT NULL AND wait_event IN ('ClientRead', 'ClientWrite')
+          AND state_change < now() - make_interval(secs => :seconds)""")
+    return len(connection.execute(frozen, {"seconds": seconds}).all())
+
+
 def _limit_idleness(connection: psycopg.Connection, _: object) -> None:
-    """A frozen worker must not keep its locks from the one that takes over."""
-    connection.execute("SET idle_in_transaction_session_timeout = '15s'")
+    connection.execute("SET idle_in_transaction_session_timeout = '10s'")
     connection.commit()
 
 

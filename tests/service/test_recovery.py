@@ -36,29 +36,33 @@ def share(deployment, *workers):
 
 def test_a_restart_neither_repeats_nor_invents_nor_loses_a_change(deployment):
     first = deployment.start_worker()
-    deployment.send(market(SETS) + book(SETS))
+    deployment.send([*market(SETS), *book(SETS), limit("wide", amount=3.3e6, netting_set="N0")])
     deployment.send_raw("market.ticks", b"bad")
-    deployment.until(lambda: deployment.rows("SELECT 1 FROM market_checkpoint"))
+    deployment.until(lambda: deployment.rows("SELECT 1 FROM market_checkpoint WHERE json_array_length(events) > 0"))
     first.stop()
 
     # This one stores no checkpoint of the stressed market, so the next starts from a market that would clear all.
     second = deployment.start_worker(worker_checkpoint_seconds=1e9)
     deployment.send(curve(1, STRESSED))
     deployment.until(lambda: deployment.history() == everywhere("breached"))
+    check_topic_matches_table(deployment)
     second.kill()
-    deployment.send([tick for second in range(2, 3000) for tick in curve(second, CALM)] + curve(3000, STRESSED))
-    deployment.send([swap("T0", "N0", version=2, action="cancel")])
+
+    # The new market would breach the wide limit, but for a cancellation that waits behind a backlog.
+    deployment.send([tick for second in range(2, 3000) for tick in curve(second, CALM)] + curve(3000, 2 * STRESSED))
+    deployment.send([swap("T0", "N0")] * 20_000 + [swap("T0", "N0", version=2, action="cancel")])
     deployment.rows("UPDATE breaches SET published_at = NULL WHERE limit_id = 'L1'")  # as if killed before the mark
     deployment.rows("DELETE FROM book_offsets")  # so the trade topic is delivered again from its start
 
     third = deployment.start_worker()
     deployment.until(lambda: third.metric("xvamon_limit_status", limit="L0") == 0)
-    deployment.until(lambda: deployment.history() == everywhere("breached") | {"L0": ["breached", "cleared"]})
+    deployment.until(lambda: deployment.history()["L0"] == ["breached", "cleared"])
+    assert deployment.history() == everywhere("breached") | {"L0": ["breached", "cleared"]}
     deployment.send(curve(3001, CALM))
     deployment.until(lambda: deployment.history() == everywhere("breached", "cleared"))
     check_topic_matches_table(deployment)
     assert sum(message["id"] == "L1:1" for message in deployment.messages("risk.breaches")) >= 2
-    assert len(deployment.rows("SELECT 1 FROM book_events")) == 3 * SETS + 1
+    assert len(deployment.rows("SELECT 1 FROM book_events")) == 3 * SETS + 2
     assert len(deployment.rows("SELECT 1 FROM dead_letters")) == 1
 
 

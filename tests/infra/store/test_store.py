@@ -14,7 +14,7 @@ from sqlalchemy import exc, text
 from tests.service.events import limit, swap
 from xvamon.infra.settings import DatabaseSettings
 from xvamon.infra.store import book, breaches, claims, figures
-from xvamon.infra.store.database import Database, UnusableDatabaseError, migrate
+from xvamon.infra.store.database import Database, UnusableDatabaseError, end_frozen_sessions, migrate
 from xvamon.infra.store.tables import metadata
 from xvamon.models.book import Book
 from xvamon.schemas.events import Event
@@ -100,6 +100,22 @@ def test_a_claim_waits_for_the_write_under_way(database):
         pool.submit(lambda: (take(database, {0}), claimed.set()))
         assert not claimed.wait(0.3)
     assert claimed.is_set()
+
+
+def test_a_worker_frozen_halfway_through_sending_loses_its_locks(database):
+    take(database, {0})
+    with closing(database.engine.raw_connection()) as frozen:
+        frozen.detach()
+        wire = frozen.dbapi_connection.pgconn
+        wire.enter_pipeline_mode()  # with no sync the session stays active, so no idle timeout ends it
+        wire.send_query_params(b"SELECT FROM claims FOR KEY SHARE", None)
+        wire.send_flush_request()
+        wire.flush()
+        wire.get_result()
+        assert database.transact(end_frozen_sessions, 60) == 0
+        while not database.transact(end_frozen_sessions, 0.05):
+            assert sql(database, "SELECT FROM claims FOR UPDATE SKIP LOCKED") == []
+        take(database, {0})
 
 
 def test_a_late_claim_does_not_displace_a_newer_one(database):
