@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from xvamon.infra.trainer import TrainerProcess
 from xvamon.models.book import Book
 from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
@@ -103,7 +104,7 @@ class Batch:
     def _valuer(self, surrogates: bool) -> Valuer:
         settings = self._settings.surrogates
         settings = replace(settings, enabled=settings.enabled and surrogates)
-        return Valuer(self._conventions, self._settings.engine, settings)
+        return Valuer(self._conventions, self._settings.engine, settings, TrainerProcess(settings.hang_seconds))
 
     def _apply(self, entry: Entry, ts: datetime) -> DeadLetter | None:
         event = entry.event

@@ -35,8 +35,8 @@ class Figures:
         self.dva = np.zeros(0)
         self.peak_pfe = np.zeros(0)
         self.cva_bound = np.zeros(0)
-        self.pfe_bound = np.zeros(0)
-        """Bounds on a surrogate's error, the second for PFE on any date. Zero from the reference engine."""
+        self.pfe_bound = np.zeros((0, 1))
+        """Bounds on a surrogate's errors. They are zero from the reference engine."""
         self.source = np.zeros(0, np.int8)
         self.partial = np.zeros(0, np.bool_)
         """A trade or the counterparty's credit curve is left out."""
@@ -62,7 +62,7 @@ class Figures:
     def set_days(self, days: Ints) -> None:
         """Starts the profiles afresh on other dates."""
         self.days = days
-        self.epe, self.ene, self.pfe = np.zeros((3, len(self.npv), len(days)))
+        self.epe, self.ene, self.pfe, self.pfe_bound = np.zeros((4, len(self.npv), len(days)))
         self.source[:] = Source.PENDING
 
     def _columns(self) -> dict[str, np.ndarray]:

@@ -2,17 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from xvamon.models.arrays import Floats, Ints
-from xvamon.models.exposure.adjustments import OwnSide, credit_sensitivities
+from xvamon.models.exposure.adjustments import OwnSide, accrued, credit_sensitivities
 from xvamon.models.exposure.contributions import cva_by_trade
 from xvamon.models.exposure.engine import Detail, Valuation, value
 from xvamon.models.exposure.grid import profile_days
-from xvamon.models.exposure.layout import BLOCKS, ENE, EPE, PFE
+from xvamon.models.exposure.layout import ENE, EPE, PFE
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import plan_of, resolve_portfolio
 from xvamon.models.exposure.sensitivities import quote_jacobian
@@ -22,9 +23,12 @@ from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.portfolio import Portfolio
 from xvamon.models.positions import Change, Position
+from xvamon.models.reports import Report, error_bound
 from xvamon.models.standing import Counterparties, market_problems, own_problems
+from xvamon.models.surrogates.coaching import Trainer
+from xvamon.models.surrogates.fleet import Audit, Fleet
 from xvamon.models.surrogates.settings import SurrogateSettings
-from xvamon.schemas.risk import ErrorEstimate, Exposure, Profile, Sensitivities
+from xvamon.schemas.risk import Exposure, Sensitivities
 
 _UNCONVERGED = "rates are too volatile over this horizon for the engine's series: late dates are inexact"
 _NOT_FINITE = "the valuation overflowed, so every trade is left out: check the volatilities and mean reversions"
@@ -34,10 +38,15 @@ class Valuer:
     """Call `advance` with each snapshot, then `revalue` the rows that it leaves pending."""
 
     def __init__(
-        self, conventions: Conventions, engine: EngineSettings, surrogates: SurrogateSettings, trainer: Any = None
+        self,
+        conventions: Conventions,
+        engine: EngineSettings,
+        surrogates: SurrogateSettings,
+        trainer: Trainer | None = None,
     ) -> None:
         self.figures = Figures()
-        self._conventions, self._engine = conventions, engine
+        self.fleet = Fleet(engine, trainer if surrogates.train else None)
+        self._conventions, self._engine, self._surrogates = conventions, engine, surrogates
         self._positions: dict[str, Position] = {}
         self._readers: defaultdict[Reads, set[int]] = defaultdict(set)
         self._market_problems: dict[Reads, tuple[str, ...]] = {}
@@ -45,8 +54,9 @@ class Valuer:
         self._counterparties = Counterparties()
         self._party: Ints = np.zeros(0, np.int64)
         self._snapshot: Snapshot
-        self._own: OwnSide
-        self._dates: list[Any] = []
+        self._report: Report
+        self._started = False
+        self._audit_turn = 0
 
     def put(self, portfolio: Portfolio) -> None:
         """Adds a netting set, or replaces its trades and terms."""
@@ -57,80 +67,130 @@ class Valuer:
         if len(self._party) < len(self.figures.npv):
             self._party = np.append(self._party, np.zeros(len(self.figures.npv) - len(self._party), np.int64))
         self._party[row] = self._counterparties.row(portfolio.counterparty)
+        self.fleet.bank.fit(len(self._party))
 
     def drop(self, netting_set: str) -> None:
         self._forget(self._positions.pop(netting_set))
+        self.fleet.drop(netting_set)
         self.figures.drop(netting_set)
 
     def _forget(self, position: Position) -> None:
-        if reads := position.reads:
-            self._readers[reads].discard(position.row)
-            if not self._readers[reads]:
-                del self._readers[reads], self._market_problems[reads]
-        position.valuation = None
-        self.figures.source[position.row] = Source.PENDING
+        self._follow(position, None)
+        position.plan, self.figures.source[position.row] = None, Source.PENDING
+        self.fleet.bank.remove(position.row)
+
+    def _follow(self, position: Position, valuation: Valuation | None) -> None:
+        """Files the row under the blocks that its new valuation reads."""
+        before, position.valuation = position.reads, valuation
+        if (reads := position.reads) == before:
+            return
+        if before:
+            self._readers[before].discard(position.row)
+            if not self._readers[before]:
+                del self._readers[before], self._market_problems[before]
+        if reads:
+            self._readers[reads].add(position.row)
+            if reads not in self._market_problems:
+                self._market_problems[reads] = market_problems(reads, self._snapshot)
 
     def advance(self, snapshot: Snapshot) -> None:
-        figures, change = self.figures, Change(self._snapshot, snapshot) if self._dates else None
-        if not self._dates or self._dates[0] != snapshot.date:
+        """Moves to a snapshot. One pass of the surrogates renews the rows that it touches, or leaves them pending."""
+        figures, change = self.figures, Change(self._snapshot if self._started else snapshot, snapshot)
+        if rolled := not self._started or self._snapshot.date != snapshot.date:
             figures.set_days(profile_days(snapshot.date, self._engine.dates))
-            self._dates = (np.datetime64(snapshot.date) + figures.days).tolist()
-        self._snapshot = snapshot
-        for position in self._positions.values() if change and change.may_outdate_plans else ():
-            if change and position.plan and change.outdates(position.plan):
+        self._snapshot, self._started = snapshot, True
+        for position in self._positions.values() if change.may_outdate_plans else ():
+            if position.plan and change.outdates(position.plan):
                 self._forget(position)
-                position.plan = None
+        self.fleet.advance(snapshot, afresh=change.everything)
+        self.fleet.bank.fit(len(self._party))
+        touched = np.zeros(len(self._party), np.bool_)
         for reads, rows in self._readers.items():
-            if change and change.moves(reads):
-                figures.source[list(rows)] = Source.PENDING
+            touched[list(rows)] = change.moves(reads)
+            for row in rows if change.recorrelates(reads) else ():
+                self.fleet.bank.remove(row)
             if (problems := market_problems(reads, snapshot)) != self._market_problems[reads]:
                 self._market_problems[reads] = problems
                 figures.problems_version[list(rows)] += 1
         if (problems := own_problems(self._engine.own, snapshot)) != self._own_problems:
             self._own_problems = problems
             figures.problems_version += 1
-        discount_curve = f"CURVE/{self._conventions.overnight(snapshot.base).name}"
-        self._own = OwnSide(snapshot, self._engine.own, discount_curve, figures.days)
-        self._renew_credit()
+
+        curve = f"CURVE/{self._conventions.overnight(snapshot.base).name}"
+        dates = (np.datetime64(snapshot.date) + figures.days).tolist() if rolled else self._report.dates
+        own = OwnSide(snapshot, self._engine.own, curve, figures.days)
+        self._report = Report(figures, dates, own, self._engine.further_quantiles)
+        if self._renew_credit():
+            touched |= figures.source == Source.SURROGATE  # the bound on CVA depends on credit too
+        if self.fleet.bank.served:
+            growth, weights = np.exp(accrued(snapshot.blocks.get(curve), figures.days)), self._counterparties.weights
+            self.fleet.bank.serve(figures, touched, growth, weights, self._party, self._surrogates.tolerance)
+        else:
+            figures.source[touched] = Source.PENDING
         if self._positions:
             self._sum_up(slice(None))
 
-    def _renew_credit(self) -> None:
+    def _renew_credit(self) -> bool:
         if changed := self._counterparties.renew(self._snapshot.credit, self.figures.days):
             self.figures.problems_version[np.isin(self._party, changed)] += 1
+        return changed is not None
 
     def _sum_up(self, rows: slice) -> None:
         figures, party = self.figures, self._party[rows]
         figures.cva[rows] = np.einsum("rd,rd->r", figures.epe[rows], self._counterparties.weights[party])
-        figures.dva[rows] = np.einsum("rd,d->r", figures.ene[rows], self._own.weights)
+        figures.dva[rows] = np.einsum("rd,d->r", figures.ene[rows], self._report.own.weights)
         figures.peak_pfe[rows] = figures.pfe[rows].max(axis=1)
         figures.partial[rows] = figures.unpriced[rows] | ~self._counterparties.known[party]
 
     def revalue(self, netting_set: str) -> None:
-        """Renews a row with the reference engine."""
+        """Renews a row with the reference engine, audits the surrogate's figures if it had any, and re-anchors it."""
         position, figures, snapshot = self._positions[netting_set], self.figures, self._snapshot
         self._renew_credit()
-        row, before = position.row, self.problems(netting_set)
+        row, problems, bank = position.row, self.problems(netting_set), self.fleet.bank
+        served = bank.served.get(row) if figures.source[row] == Source.SURROGATE else None
+        cva, peak_pfe, bound = figures.cva[row], figures.peak_pfe[row], error_bound(figures, row)
+
         plan = position.plan = position.plan or plan_of(position.portfolio, snapshot, self._conventions, figures.days)
-        valuation = value(plan.simulated, snapshot, self._engine) if plan.simulated else None
-        self._forget(position)
-        position.valuation, position.problems, figures.unpriced[row] = valuation, plan.problems, plan.unpriced
+        detail = Detail.DERIVATIVES if self._surrogates.enabled else Detail.VALUES
+        valuation = value(plan.simulated, snapshot, self._engine, detail) if plan.simulated else None
+        self._write(position, valuation)
+        figures.problems_version[row] += self.problems(netting_set) != problems
+
+        if served:
+            kind = "network" if served.surrogate.curvature.network else "anchor"
+            true_cva, true_pfe = float(figures.cva[row]), float(figures.peak_pfe[row])
+            by_cva, by_pfe = (
+                (true_cva, float(cva - true_cva), bound.cva),
+                (true_pfe, float(peak_pfe - true_pfe), bound.peak_pfe),
+            )
+            self.fleet.record(Audit(netting_set, snapshot.id, kind, *by_cva, *by_pfe))
+        if valuation and plan.simulated and detail and _NOT_FINITE not in position.problems:
+            self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, self._weights(row))
+            bank.note_figures(row, figures.cva[row], figures.peak_pfe[row])
+            # The surrogate now holds the Jacobian, in half the memory.
+            position.valuation = replace(valuation, out=valuation.out._replace(jacobian=np.zeros((0, 0, 0))))
+        else:
+            bank.remove(row)
+
+    def _write(self, position: Position, valuation: Valuation | None) -> None:
+        figures, row, plan = self.figures, position.row, position.plan
+        assert plan
+        self._follow(position, valuation)
+        position.problems, figures.unpriced[row] = plan.problems, plan.unpriced
         figures.epe[row] = figures.ene[row] = figures.pfe[row] = figures.npv[row] = 0
-        if valuation:
-            self._readers[valuation.reads].add(row)
-            if valuation.reads not in self._market_problems:
-                self._market_problems[valuation.reads] = market_problems(valuation.reads, snapshot)
+        if valuation and np.isfinite(valuation.out.measures).all():
             measures = valuation.out.measures
-            if np.isfinite(measures).all():
-                for profile, measure in (figures.epe, EPE), (figures.ene, ENE), (figures.pfe, PFE):
-                    profile[row, : measures.shape[1]] = np.maximum(measures[measure], 0)
-                figures.npv[row] = valuation.npv
-                position.problems += () if valuation.converged else (_UNCONVERGED,)
-            else:
-                position.problems, figures.unpriced[row] = (*plan.problems, _NOT_FINITE), True
+            for profile, measure in (figures.epe, EPE), (figures.ene, ENE), (figures.pfe, PFE):
+                profile[row, : measures.shape[1]] = np.maximum(measures[measure], 0)
+            figures.npv[row] = valuation.npv
+            position.problems += () if valuation.converged else (_UNCONVERGED,)
+        elif valuation:
+            position.problems, figures.unpriced[row] = (*plan.problems, _NOT_FINITE), True
         figures.source[row], figures.cva_bound[row], figures.pfe_bound[row] = Source.REFERENCE, 0, 0
-        figures.problems_version[row] += self.problems(netting_set) != before
         self._sum_up(slice(row, row + 1))
+
+    def _weights(self, row: int) -> Floats:
+        return self._counterparties.weights[self._party[row]]
 
     def problems(self, netting_set: str) -> tuple[str, ...]:
         position, credit = self._positions[netting_set], self._counterparties.problems
@@ -139,18 +199,23 @@ class Valuer:
         theirs = credit[party] if party < len(credit) else ()
         return tuple(dict.fromkeys(position.problems + market + theirs + self._own_problems))
 
-    def blocks(self, netting_set: str) -> tuple[str, ...]:
-        reads = self._positions[netting_set].reads
-        return reads.blocks if reads else ()
-
     def train(self, by_priority: Sequence[str], wait: bool) -> None:
-        pass
+        """Offers netting sets to the trainer in that order, and puts finished networks into service."""
+        self.fleet.train(by_priority, wait)
 
-    def audit(self) -> None:
-        pass
+    def audit(self) -> bool:
+        """Revalues one row that a surrogate answers for: by turns, the most strained and the next in line."""
+        rows = np.flatnonzero(self.figures.source == Source.SURROGATE)
+        if not len(rows):
+            return False
+        self._audit_turn += 1
+        strained = self.fleet.bank.entries["strain"][rows].argmax()
+        row = rows[strained if self._audit_turn % 2 else self._audit_turn // 2 % len(rows)]
+        self.revalue(next(name for name, other in self.figures.rows.items() if other == row))
+        return True
 
     def close(self) -> None:
-        pass
+        self.fleet.close()
 
     def _heading(self, position: Position, ts: datetime, problems: Iterable[str]) -> dict[str, Any]:
         return {
@@ -167,61 +232,41 @@ class Valuer:
     def exposure(
         self, netting_set: str, ts: datetime, problems: Iterable[str] = (), contributions: bool = False
     ) -> Exposure:
-        position, figures = self._positions[netting_set], self.figures
-        assert position.plan, "a pending row has no message"
-        row, party, valuation = position.row, self._party[position.row], position.valuation
-        count = len(figures.days if self._engine.dates else position.plan.days)
-        epe, ene, pfe = figures.epe[row, :count], figures.ene[row, :count], figures.pfe[row, :count]
-        weights, further, error, shares = self._counterparties.weights[party], None, None, None
-        if valuation and _NOT_FINITE not in position.problems:
-            out = valuation.out
-            padded = np.zeros((len(out.further_quantiles), count))
-            padded[:, : len(out.pfe_error)] = np.maximum(out.further_quantiles, 0)
-            further = dict(zip(map(str, self._engine.further_quantiles), padded.tolist(), strict=True)) or None
-            by_block = weights[: len(out.pfe_error)] @ out.block_epe
-            error = ErrorEstimate(
-                cva=float(by_block.std(ddof=1) / BLOCKS**0.5), peak_pfe=float(out.pfe_error[pfe.argmax()])
-            )
+        position = self._positions[netting_set]
+        portfolio, row, plan, valuation = position.portfolio, position.row, position.plan, position.valuation
+        assert plan, "a pending row has no message"
+        fields = self._heading(position, ts, problems) | {"counterparty": portfolio.counterparty}
+        sound = _NOT_FINITE not in position.problems
         if contributions:
-            shares = dict.fromkeys(position.portfolio.trades, 0.0)
-            if position.plan.simulated and error:
-                resolved = resolve_portfolio(position.portfolio, self._snapshot, self._conventions)
-                shares |= cva_by_trade(position.plan.simulated, resolved, self._snapshot, self._engine, weights)
-        return Exposure(
-            **self._heading(position, ts, problems),
-            **self._own.adjustments(self._counterparties.survival[party], weights, epe, ene)._asdict(),
-            counterparty=position.portfolio.counterparty,
-            partial=bool(figures.partial[row]),
-            npv=float(figures.npv[row]),
-            cva=float(figures.cva[row]),
-            dva=float(figures.dva[row]),
-            peak_pfe=float(figures.peak_pfe[row]),
-            current_exposure=float(epe[0]),
-            profile=Profile(
-                dates=self._dates[:count], epe=epe.tolist(), ene=ene.tolist(), pfe=pfe.tolist(), pfe_at=further
-            ),
-            simulation_error=error,
-            cva_by_trade=shares,
-        )
+            shares = fields["cva_by_trade"] = dict.fromkeys(portfolio.trades, 0.0)
+            if plan.simulated and sound:
+                resolved = resolve_portfolio(portfolio, self._snapshot, self._conventions)
+                shares |= cva_by_trade(plan.simulated, resolved, self._snapshot, self._engine, self._weights(row))
+        count = len(self.figures.days if self._engine.dates else plan.days)
+        run = valuation.out if valuation and sound and fields["engine"] == "reference" else None
+        survival = self._counterparties.survival[self._party[row]]
+        return self._report.exposure(row, count, survival, self._weights(row), run, fields)
 
     def sensitivities(self, netting_set: str, ts: datetime, problems: Iterable[str] = ()) -> Sensitivities:
         position, figures = self._positions[netting_set], self.figures
-        row, cva, peak_pfe = position.row, {}, {}
-        if position.valuation and position.plan and position.plan.simulated and _NOT_FINITE not in position.problems:
-            if not len(position.valuation.out.jacobian):
-                position.valuation = value(position.plan.simulated, self._snapshot, self._engine, Detail.DERIVATIVES)
-            keys, chain = quote_jacobian(position.valuation.reads, self._snapshot)
-            gradients = _gradients(position.valuation, self._counterparties.weights[self._party[row]])
-            cva, peak_pfe = (dict(zip(keys, values, strict=True)) for values in (gradients @ chain).tolist())
-            name = position.portfolio.counterparty
-            for key, change in credit_sensitivities(
-                self._snapshot.credit, name, figures.days, figures.epe[row]
-            ).items():
+        cva: dict[str, float] = {}
+        peak_pfe: dict[str, float] = {}
+        if position.reads and _NOT_FINITE not in position.problems:
+            keys, chain = quote_jacobian(position.reads, self._snapshot)
+            cva, peak_pfe = (dict(zip(keys, row, strict=True)) for row in (self._gradients(position) @ chain).tolist())
+            name, epe = position.portfolio.counterparty, figures.epe[position.row]
+            for key, change in credit_sensitivities(self._snapshot.credit, name, figures.days, epe).items():
                 cva[key] = cva.get(key, 0.0) + change
         return Sensitivities(**self._heading(position, ts, problems), cva=cva, peak_pfe=peak_pfe)
 
-
-def _gradients(valuation: Valuation, weights: Floats) -> Floats:
-    """Of CVA and peak PFE: (2, parameters)."""
-    jacobian, pfe = valuation.out.jacobian, valuation.out.measures[PFE]
-    return np.stack([weights[: len(pfe)] @ jacobian[:, EPE], jacobian[pfe.argmax(), PFE] * (pfe.max() > 0)])
+    def _gradients(self, position: Position) -> Floats:
+        """Of CVA and peak PFE: (2, parameters)."""
+        row, bank = position.row, self.fleet.bank
+        weights, pfe = self._weights(row), self.figures.pfe[row]
+        if served := bank.served.get(row):
+            parameters = bank.parameters.values[served.columns]
+            jacobian = served.surrogate.jacobian(parameters)
+            return served.surrogate.form.gradients(jacobian, parameters, weights, self.figures.npv[row], pfe)
+        assert position.plan and position.plan.simulated
+        jacobian = value(position.plan.simulated, self._snapshot, self._engine, Detail.DERIVATIVES).out.jacobian
+        return np.stack([weights[: len(jacobian)] @ jacobian[:, EPE], jacobian[pfe.argmax(), PFE] * (pfe.max() > 0)])

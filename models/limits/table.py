@@ -54,12 +54,11 @@ class LimitTable:
     def read(self) -> Reading:
         """PFE is max over the band's dates of Σ members' pfe(t); CVA is Σ members' cva."""
         f = self._figures
-        cva, cva_bound, pfe_bound = (self._sum @ column for column in (f.cva, f.cva_bound, f.pfe_bound))
+        cva, cva_bound = self._sum @ f.cva, self._sum @ f.cva_bound
         flags = f.unpriced, f.partial, f.source == Source.PENDING, f.source != Source.REFERENCE
         unpriced, partial, pending, unconfirmed = (self._sum @ flag > 0 for flag in flags)
-        profiles = self._sum @ f.pfe
-        profiles *= self._band
-        value = np.where(self._is_pfe, profiles.max(axis=1, initial=0.0), cva)
+        pfe, highest = ((self._sum @ p * self._band).max(axis=1, initial=0.0) for p in (f.pfe, f.pfe + f.pfe_bound))
+        value, pfe_bound = np.where(self._is_pfe, pfe, cva), highest - pfe
         broken = ~np.isfinite(value)
         return Reading(
             value=np.where(broken, 0.0, value),

@@ -1,6 +1,8 @@
 """What a user can choose about the surrogates."""
 
-from msgspec import Struct
+from typing import Annotated
+
+from msgspec import Meta, Struct
 
 
 class SurrogateSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -9,5 +11,9 @@ class SurrogateSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields
     enabled: bool = True
     train: bool = True
     """Whether networks are trained. Without them the anchors serve alone, over a smaller range."""
+    tolerance: Annotated[float, Meta(gt=0, le=0.2)] = 0.01
+    """The largest error bound, as a share of the figure, with which a surrogate may answer."""
     store: str | None = None
     """The folder in which a worker keeps its networks; by default, under the user's cache folder."""
+    hang_seconds: Annotated[float, Meta(gt=0)] = 300.0
+    """How long the trainer may go without finishing a netting set's labels or a batch, before it is restarted."""

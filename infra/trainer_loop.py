@@ -1,0 +1,29 @@
+"""The trainer's process: `python -m xvamon.infra.trainer_loop SOCKET BACKGROUND`. It ends when its owner does."""
+
+import os
+import sys
+import threading
+from multiprocessing.connection import Connection
+
+
+def _end_with_owner() -> None:
+    os.read(0, 1)
+    os._exit(0)
+
+
+def main(descriptor: int, background: bool) -> None:
+    if background:
+        os.nice(19)
+    threading.Thread(target=_end_with_owner, daemon=True).start()
+    from xvamon.models.surrogates.training import train  # after lowering the priority, since this import is slow
+
+    connection = Connection(descriptor)
+    try:
+        while True:
+            connection.send(train(connection.recv(), beat=lambda: connection.send(None)))
+    except (EOFError, ConnectionError):
+        pass
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), bool(int(sys.argv[2])))

@@ -1,0 +1,96 @@
+"""The surrogates in service, laid out for the compiled pass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xvamon.models.arrays import Flags, Floats, Ints
+from xvamon.models.exposure.model import Reads, block_of
+from xvamon.models.figures import Figures
+from xvamon.models.market.snapshot import Snapshot
+from xvamon.models.surrogates.bounds import Warrant
+from xvamon.models.surrogates.serving import ARRAYS, ENTRY, Sheet, serve
+from xvamon.models.surrogates.surrogate import Surrogate
+
+
+class Parameters:
+    """Every parameter that some surrogate reads, as one vector. One whose pillars have changed is NaN."""
+
+    def __init__(self) -> None:
+        self._starts: dict[tuple[str, bytes], int] = {}
+        self.values: Floats = np.zeros(0)
+
+    def columns(self, reads: Reads, snapshot: Snapshot) -> Ints:
+        columns: list[int] = []
+        for name in reads.blocks:
+            block = block_of(snapshot, name)
+            if (key := (name, block.days.tobytes())) not in self._starts:
+                self._starts[key], self.values = len(self.values), np.append(self.values, block.values)
+            columns += range(self._starts[key], self._starts[key] + len(block.values))
+        return np.array(columns)
+
+    def renew(self, snapshot: Snapshot) -> None:
+        self.values = np.full(len(self.values), np.nan)
+        for (name, days), start in self._starts.items():
+            if name.startswith("DIV/") or name in snapshot.blocks:
+                block = block_of(snapshot, name)
+                if block.days.tobytes() == days:
+                    self.values[start : start + len(block.values)] = block.values
+
+
+@dataclass(frozen=True, eq=False)
+class Served:
+    """A surrogate in service. It keeps alive the arrays whose addresses the pass holds."""
+
+    surrogate: Surrogate
+    warrant: Warrant
+    columns: Ints
+    arrays: tuple[np.ndarray, ...]
+
+
+class Bank:
+    """By row of the figures."""
+
+    def __init__(self) -> None:
+        self.parameters = Parameters()
+        self.served: dict[int, Served] = {}
+        self.entries = np.zeros(0, ENTRY)
+
+    def fit(self, rows: int) -> None:
+        if rows > len(self.entries):
+            self.entries = np.append(self.entries, np.zeros(rows - len(self.entries), ENTRY))
+
+    def install(self, row: int, surrogate: Surrogate, warrant: Warrant, columns: Ints) -> None:
+        curvature, form, entry = surrogate.curvature, surrogate.form, self.entries[row]
+        inputs = np.array(
+            [columns, curvature.centre, surrogate.space.bend, surrogate.anchor, surrogate.relevance], float
+        )
+        weights = surrogate.linear, curvature.moments, *(curvature.network or ())
+        arrays = (
+            inputs,
+            np.array([surrogate.epe_scale, warrant.pfe]),
+            *(np.ascontiguousarray(w, np.float32) for w in weights),
+        )
+        for name, array in zip(ARRAYS, arrays, strict=False):
+            entry[name] = array.ctypes.data
+        entry["hidden"], entry["components"] = curvature.network.mix.shape if curvature.network else (0, 0)
+        entry["parameters"], entry["dates"], entry["width"] = len(columns), form.dates, surrogate.linear.shape[2]
+        entry["cva_factor"], entry["step"], entry["reach"] = warrant.cva, warrant.step, warrant.reach
+        entry["threshold_receive"], entry["threshold_pay"] = form.margin.threshold_receive, form.margin.threshold_pay
+        entry["called_today"], entry["pfe_scale"] = form.called_today, surrogate.pfe_scale
+        self.served[row] = Served(surrogate, warrant, columns, arrays)
+
+    def note_figures(self, row: int, cva: float, peak_pfe: float) -> None:
+        entry = self.entries[row]
+        entry["highest_cva"], entry["highest_pfe"] = max(entry["highest_cva"], cva), max(entry["highest_pfe"], peak_pfe)
+
+    def remove(self, row: int) -> None:
+        if self.served.pop(row, None):
+            self.entries[row] = 0
+
+    def serve(
+        self, figures: Figures, touched: Flags, growth: Floats, weights: Floats, party: Ints, tolerance: float
+    ) -> None:
+        f = figures
+        sheet = Sheet(f.epe, f.ene, f.pfe, f.pfe_bound, f.npv, f.cva_bound, f.source)
+        serve(sheet, self.entries, touched, self.parameters.values, growth, weights, party, tolerance)

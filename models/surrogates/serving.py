@@ -1,0 +1,172 @@
+"""The compiled pass that answers for many netting sets on one market. `Surrogate` is its plain statement."""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+from numpy import float32 as f4
+
+from xvamon.models.arrays import Flags, Floats, Ints, Singles
+from xvamon.models.compiled import compiled, inlined, nested
+from xvamon.models.exposure.lanes import exp, fill, normal
+from xvamon.models.exposure.layout import Records
+from xvamon.models.figures import Source
+from xvamon.models.surrogates.bounds import ROUGHNESS, ROUNDING
+from xvamon.models.surrogates.surrogate import LEAST_DEVIATION
+
+ARRAYS = "inputs", "scales", "linear", "moments", "inner", "mix", "outer"
+ENTRY = np.dtype(
+    [(name, "u8") for name in ARRAYS]
+    + [(name, "i8") for name in ("parameters", "dates", "width", "hidden", "components", "called_today")]
+    + [(name, "f8") for name in ("cva_factor", "step", "reach", "pfe_scale", "threshold_receive", "threshold_pay")]
+    + [(name, "f8") for name in ("highest_cva", "highest_pfe", "strain")]
+)
+"""One row's surrogate: the addresses of its arrays, their sizes, and its warrant. `inputs` is 0 if it has none.
+
+`inputs` is (5, parameters): column, centre, bend, anchor, relevance. `scales` is (2, dates): EPE scale, PFE factor.
+`strain` is written by the pass: the error bound as a share of what is tolerated.
+"""
+_SMALL_FIGURE = 0.25
+"""A figure is judged against this share of its highest, once it has fallen below that."""
+_SURROGATE, _PENDING = int(Source.SURROGATE), int(Source.PENDING)
+
+
+class Sheet(NamedTuple):
+    """The columns of `Figures` that the pass writes."""
+
+    epe: Floats
+    ene: Floats
+    pfe: Floats
+    pfe_bound: Floats
+    npv: Floats
+    cva_bound: Floats
+    source: Records
+
+
+@intrinsic
+def _pointer(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(numba.types.voidptr))
+
+    return numba.types.voidptr(address), generate
+
+
+@compiled
+def _multiply(out: Singles, x: Singles, address: int) -> None:
+    """out += x @ the matrix at that address, four rows to a pass."""
+    matrix, last = numba.carray(_pointer(address), (len(x), len(out)), np.float32), len(x) - 1
+    for k in range(0, len(x), 4):
+        a, b, c, d = matrix[k], matrix[min(k + 1, last)], matrix[min(k + 2, last)], matrix[min(k + 3, last)]
+        wa, wb, wc, wd = x[k], _or_zero(x, k + 1), _or_zero(x, k + 2), _or_zero(x, k + 3)
+        if wa or wb or wc or wd:
+            for j in range(len(out)):
+                out[j] += wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
+
+
+@inlined
+def _or_zero(x: Singles, k: int) -> f4:
+    return x[k] if k < len(x) else f4(0.0)
+
+
+@nested
+def _softplus(units: Singles) -> None:
+    """max(u, 0) + log(1 + e), with e = exp(-|u|), by the series of 2 atanh(e / (2 + e))."""
+    for j in range(len(units)):
+        e = exp(-abs(units[j]))
+        t = e / (f4(2.0) + e)
+        s = t * t
+        series = f4(1 / 5) + s * (f4(1 / 7) + s * (f4(1 / 9) + s * (f4(1 / 11) + s * f4(1 / 13))))
+        units[j] = max(units[j], f4(0.0)) + f4(2.0) * t * (f4(1.0) + s * (f4(1 / 3) + s * series))
+
+
+@compiled
+def _features(x: Singles, entry: Records, market: Floats) -> float:
+    """Returns the size of the move from the anchor, which is NaN outside the warrant."""
+    inputs = numba.carray(_pointer(entry["inputs"]), (5, entry["parameters"]), np.float64)
+    x[0], step, reach = 1.0, 0.0, 0.0
+    for p in range(inputs.shape[1]):
+        value = market[int(inputs[0, p])]
+        move = value - inputs[1, p]
+        x[p + 1] = math.expm1(inputs[2, p] * move) / inputs[2, p]
+        step, reach = step + inputs[4, p] * (value - inputs[3, p]) ** 2, reach + inputs[4, p] * move**2
+    return math.sqrt(step) if step <= entry["step"] ** 2 and reach <= entry["reach"] ** 2 else math.nan
+
+
+@compiled
+def _values(out: Singles, scratch: Singles, x: Singles, entry: Records) -> None:
+    width = entry["width"]
+    moments, units, components = (
+        scratch[0, : 2 * width],
+        scratch[1, : entry["hidden"]],
+        scratch[2, : entry["components"]],
+    )
+    for row in out, moments, units, components:
+        fill(row, 0.0)
+    _multiply(out, x, entry["linear"])
+    _multiply(moments, x, entry["moments"])
+    if entry["hidden"]:
+        _multiply(units, x, entry["inner"])
+        _softplus(units)
+        _multiply(components, units, entry["mix"])
+        _multiply(out, components, entry["outer"])
+    epe, ene, means, deviations = out[:width], out[width : 2 * width], moments[:width], moments[width:]
+    for t in range(width):
+        deviation = max(deviations[t], f4(LEAST_DEVIATION))
+        likely, density = normal(means[t] / deviation)
+        bent = means[t] * likely + deviation * density
+        epe[t] += bent
+        ene[t] += bent
+
+
+@compiled
+def serve(
+    sheet: Sheet,
+    entries: Records,
+    touched: Flags,
+    market: Floats,
+    growth: Floats,
+    weights: Floats,
+    party: Ints,
+    tolerance: float,
+) -> None:
+    """Renews each touched row, or leaves it pending with its last numbers. `growth` undoes the discounting."""
+    longest = max(3 * entries["width"].max(), entries["parameters"].max() + 1, entries["hidden"].max())
+    scratch, pfe, bound = np.empty((5, longest), np.float32), np.empty(len(growth)), np.empty(len(growth))
+    for row in range(len(entries)):
+        entry = entries[row]
+        if not touched[row]:
+            continue
+        sheet.source[row] = _PENDING
+        x = scratch[3, : entry["parameters"] + 1]
+        size = _features(x, entry, market) if entry["inputs"] else math.nan
+        if math.isnan(size):
+            continue
+        dates, width, loss = entry["dates"], entry["width"], weights[party[row]]
+        out, scales = scratch[4, : 3 * width], numba.carray(_pointer(entry["scales"]), (2, dates), np.float64)
+        _values(out, scratch, x, entry)
+
+        epe, ene, discounted, npv = out[:dates], out[width:], out[2 * width :], out[2 * width + dates]
+        collateral = npv - min(max(npv, -entry["threshold_pay"]), entry["threshold_receive"])
+        grown, cva, cva_scale, peak, highest = size * (size + ROUGHNESS), 0.0, 0.0, 0.0, 0.0
+        for t in range(dates):
+            level = discounted[t] * growth[t] - (collateral if t < entry["called_today"] else 0.0)
+            if t == 0:
+                epe[0], ene[0] = level, -level
+            pfe[t], bound[t] = max(level, 0.0), entry["pfe_scale"] * (scales[1, t] * grown + ROUNDING)
+            cva, cva_scale = cva + loss[t] * max(epe[t], 0.0), cva_scale + loss[t] * scales[0, t]
+            peak, highest = max(peak, pfe[t]), max(highest, pfe[t] + bound[t])
+        cva_bound = cva_scale * (entry["cva_factor"] * grown + ROUNDING)
+        strain = max(
+            cva_bound / max(cva, _SMALL_FIGURE * entry["highest_cva"], 1.0),
+            (highest - peak) / max(peak, _SMALL_FIGURE * entry["highest_pfe"], 1.0),
+        )
+        if not (strain <= tolerance and math.isfinite(cva + npv)):
+            continue
+        for t in range(dates):
+            sheet.epe[row, t], sheet.ene[row, t] = max(epe[t], 0.0), max(ene[t], 0.0)
+            sheet.pfe[row, t], sheet.pfe_bound[row, t] = pfe[t], bound[t]
+        sheet.npv[row], sheet.cva_bound[row], sheet.source[row] = npv, cva_bound, _SURROGATE
+        entry["highest_cva"], entry["highest_pfe"] = max(entry["highest_cva"], cva), max(entry["highest_pfe"], peak)
+        entry["strain"] = strain / tolerance

@@ -1,0 +1,138 @@
+"""Labelling, training and promotion of a batch of netting sets."""
+
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xvamon.models.arrays import Floats
+from xvamon.models.exposure.engine import Detail, value
+from xvamon.models.exposure.plan import Simulated
+from xvamon.models.exposure.settings import EngineSettings
+from xvamon.models.market.snapshot import Snapshot
+from xvamon.models.surrogates import bounds
+from xvamon.models.surrogates.bounds import Warrant
+from xvamon.models.surrogates.dataset import Dataset, dataset_of, initial_weights
+from xvamon.models.surrogates.labels import Label, label_of, labelled
+from xvamon.models.surrogates.scenarios import Scenarios
+from xvamon.models.surrogates.space import moved_to, space_of
+from xvamon.models.surrogates.surrogate import Curvature, Network, Surrogate, anchored
+
+MARKETS = 96
+HELD_OUT_ANCHORS, HELD_OUT_EACH = 6, 16
+STEP, REACH = 2.0, 2.5
+RECENTRE = 1.25
+"""A network is trained again once its anchor is this far from its centre."""
+SLOPE_WEIGHT = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One netting set to train, around the market in `snapshot`."""
+
+    netting_set: str
+    signature: str
+    """Names the book, the date and the settings for which the result holds."""
+    plan: Simulated
+    snapshot: Snapshot
+    engine: EngineSettings
+    weights: Floats
+    """The loss weights by which errors in EPE add up to an error in CVA."""
+    recorded: Floats
+    earlier: Network | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """The outcome of a job. Its network is None if the anchor alone did as well."""
+
+    netting_set: str
+    signature: str
+    curvature: Curvature
+    warrant: Warrant
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """An anchor, and the reference engine's profiles on markets around it."""
+
+    anchor: Label
+    parameters: Floats
+    profiles: Floats
+
+
+class Study:
+    """The reference engine's answers on markets around one job's."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.random = np.random.default_rng(zlib.crc32(job.signature.encode()))
+        valuation = value(job.plan, job.snapshot, job.engine, Detail.DERIVATIVES)
+        self.reads, self.space = valuation.reads, space_of(valuation.reads, job.snapshot)
+        self.centre = label_of(valuation, job.plan, job.snapshot, job.engine)
+        self.base = anchored(self.space, self.centre)
+        self.scenarios = Scenarios(self.reads, job.snapshot, self.space, job.recorded)
+
+    def label(self, parameters: Floats, detail: Detail = Detail.DERIVATIVES) -> Label:
+        return labelled(self.job.plan, moved_to(self.job.snapshot, self.reads, parameters), self.job.engine, detail)
+
+    def around(self, start: Floats, sizes: Floats) -> Floats:
+        """Markets at those distances from `start`."""
+        moves = self.scenarios.moves(self.random, len(sizes))
+        return self.scenarios.applied(start, moves * (sizes / np.maximum(self.base.size(moves), 1e-9))[:, None])
+
+    def training_labels(self) -> list[Label]:
+        sizes = REACH * np.linspace(0.02, 1, MARKETS) ** 0.7
+        return [self.label(parameters) for parameters in self.around(self.centre.parameters, sizes)]
+
+    def dataset(self, base: Surrogate, labels: list[Label]) -> Dataset:
+        return dataset_of(base, labels, self.scenarios.moves(self.random, 1024))
+
+    def trials(self) -> list[Trial]:
+        """Held-out markets, met as they will be live: from the centre, and from anchors that have moved off it."""
+        starts = self.around(self.centre.parameters, np.linspace(0.5, 1.5, HELD_OUT_ANCHORS - 1))
+        trials = []
+        for anchor in [self.centre, *map(self.label, starts)]:
+            markets = self.around(anchor.parameters, np.tile(np.geomspace(0.15, STEP, HELD_OUT_EACH), 4))
+            markets = markets[self.base.size(markets - self.centre.parameters) <= REACH][:HELD_OUT_EACH]
+            trials.append(Trial(anchor, markets, np.array([self.label(m, Detail.VALUES).profiles for m in markets])))
+        return trials
+
+    def promoted(self, network: Network, trials: list[Trial]) -> Trained:
+        """Keeps the network only if it beats the anchor alone, in CVA and peak PFE, on the held-out markets."""
+        job, outcomes = self.job, []
+        for curvature in None, self.base.curvature._replace(network=network):
+            shortfalls = [
+                bounds.shortfalls(anchored(self.space, t.anchor, curvature), t.parameters, t.profiles, job.weights)
+                for t in trials
+            ]
+            cva, peak, by_date = (np.concatenate(parts) for parts in zip(*shortfalls, strict=True))
+            warrant = bounds.covering(cva, by_date, STEP, REACH)
+            outcomes.append(
+                (
+                    cva @ cva + peak @ peak,
+                    Trained(job.netting_set, job.signature, curvature or self.base.curvature, warrant),
+                )
+            )
+        return min(outcomes, key=lambda outcome: outcome[0])[1]
+
+
+def fitted(datasets: Sequence[Dataset], initial: Sequence[Floats], slope_weight: float = SLOPE_WEIGHT) -> list[Network]:
+    from xvamon.models.surrogates.twin import fit  # TensorFlow stays out of every process that only serves
+
+    return [d.network(*weights) for d, weights in zip(datasets, fit(datasets, initial, slope_weight), strict=True)]
+
+
+def train(jobs: Sequence[Job], beat: Callable[[], None] = lambda: None) -> list[Trained]:
+    """`beat` is called as the work goes on."""
+    studies, datasets = [Study(job) for job in jobs], []
+    for study in studies:
+        datasets.append(study.dataset(study.base, study.training_labels()))
+        beat()
+    initial = [initial_weights(d, s.random, s.job.earlier) for d, s in zip(datasets, studies, strict=True)]
+    results = []
+    for study, network in zip(studies, fitted(datasets, initial), strict=True):
+        beat()
+        results.append(study.promoted(network, study.trials()))
+    return results

@@ -1,0 +1,78 @@
+"""Differential training in TensorFlow. Only the trainer's process imports this.
+
+The twin of a network y = softplus(x W + b) M is its derivative, dy/dx = W diag(sigmoid(x W + b)) M. The loss is the
+squared error of both. Being quadratic in M, it gives M exactly at each step, and Adam moves only W and b; that takes a
+hundred steps where moving all of them takes thousands.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import tensorflow as tf
+
+from xvamon.models.arrays import Floats
+from xvamon.models.surrogates.dataset import COMPONENTS, HIDDEN, INPUTS, Dataset
+
+STEPS = 150
+_LEARNING_RATE = 0.04
+_RIDGE = 1e-5
+_DECAYS = 0.85, 0.98
+
+
+def _spec(*shape: int | None) -> tf.TensorSpec:
+    return tf.TensorSpec(shape, tf.float64)
+
+
+def _normal_equations(
+    inner: tf.Tensor, inputs: tf.Tensor, values: tf.Tensor, slopes: tf.Tensor, slope_weight: tf.Tensor
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """A and B such that the twin loss is tr(Mᵀ A M) - 2 tr(Mᵀ B), but for a constant."""
+    weights = inner[:, 1:]
+    activation = inputs @ weights + inner[:, :1]
+    units, gates = tf.nn.softplus(activation), tf.sigmoid(activation)
+    twin = tf.matmul(gates, gates, transpose_a=True) * tf.matmul(weights, weights, transpose_a=True)
+    gated = tf.matmul(tf.cast(gates, tf.float32), slopes, transpose_a=True)
+    gated = tf.cast(tf.reshape(gated, (-1, HIDDEN, INPUTS, COMPONENTS)), tf.float64)
+    by_slopes = tf.reduce_sum(gated * tf.transpose(weights, (0, 2, 1))[..., None], axis=2)
+    markets = tf.cast(tf.shape(inputs)[1], tf.float64)
+    gram = (tf.matmul(units, units, transpose_a=True) + slope_weight * twin) / markets
+    target = (tf.matmul(units, values, transpose_a=True) + slope_weight * by_slopes) / markets
+    return gram + _RIDGE * tf.eye(HIDDEN, dtype=tf.float64), target
+
+
+@tf.function(
+    input_signature=[
+        _spec(None, 1 + INPUTS, HIDDEN),
+        _spec(None, None, INPUTS),
+        _spec(None, None, COMPONENTS),
+        tf.TensorSpec((None, None, INPUTS * COMPONENTS), tf.float32),
+        _spec(),
+    ],
+    autograph=False,
+)
+def _fit(inner: tf.Tensor, *data: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    def adam(step: tf.Tensor, inner: tf.Tensor, mean: tf.Tensor, square: tf.Tensor) -> tuple[tf.Tensor, ...]:
+        with tf.GradientTape() as tape:
+            tape.watch(inner)
+            gram, target = _normal_equations(inner, *data)
+            with tape.stop_recording():
+                mix = tf.linalg.cholesky_solve(tf.linalg.cholesky(gram), target)
+            loss = tf.reduce_sum(mix * (gram @ mix - 2 * target))
+        gradient = tape.gradient(loss, inner)
+        mean = _DECAYS[0] * mean + (1 - _DECAYS[0]) * gradient
+        square = _DECAYS[1] * square + (1 - _DECAYS[1]) * gradient**2
+        rate = _LEARNING_RATE * tf.minimum(2 - 2 * step / STEPS, 1) * tf.sqrt(1 - _DECAYS[1] ** step)
+        return step + 1, inner - rate / (1 - _DECAYS[0] ** step) * mean / (tf.sqrt(square) + 1e-12), mean, square
+
+    start = tf.constant(1, tf.float64), inner, tf.zeros_like(inner), tf.zeros_like(inner)
+    inner = tf.while_loop(lambda step, *_: step < STEPS, adam, start, parallel_iterations=1)[1]
+    gram, target = _normal_equations(inner, *data)
+    return inner, tf.linalg.cholesky_solve(tf.linalg.cholesky(gram), target)
+
+
+def fit(datasets: Sequence[Dataset], initial: Sequence[Floats], slope_weight: float) -> list[tuple[Floats, Floats]]:
+    """Trains all the netting sets in one graph, and returns each one's inner and mixing weights."""
+    slopes = np.array([d.slopes.reshape(len(d.slopes), -1) for d in datasets], np.float32)
+    inputs, values = np.array([d.inputs for d in datasets]), np.array([d.values for d in datasets])
+    inner, mix = _fit(np.array(initial), inputs, values, slopes, np.float64(slope_weight))
+    return list(zip(inner.numpy(), mix.numpy(), strict=True))
