@@ -6,11 +6,14 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 
 from xvamon.agents.inbox import Arrivals
+from xvamon.agents.warm_up import warm_up
 from xvamon.infra.metrics import Metrics
 from xvamon.infra.store.claims import Claim
 from xvamon.infra.store.dead_letters import Refusal
-from xvamon.models.market.builder import MarketBuilder, warm_up
+from xvamon.infra.trainer import TrainerProcess
+from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.monitor import Monitor
+from xvamon.models.surrogates.fleet import Audit
 from xvamon.schemas.events import MarketEvent
 from xvamon.schemas.results import Breach
 from xvamon.schemas.risk import Exposure, Sensitivities
@@ -29,8 +32,9 @@ def _budget(seconds: float) -> Callable[[], bool]:
 
 
 class Cycle:
-    def __init__(self, builder: MarketBuilder, monitor: Monitor, metrics: Metrics) -> None:
-        self.builder, self.monitor, self._metrics = builder, monitor, metrics
+    def __init__(self, builder: MarketBuilder, monitor: Monitor, trainer: TrainerProcess, metrics: Metrics) -> None:
+        self.builder, self.monitor, self._trainer, self._metrics = builder, monitor, trainer, metrics
+        self._restarts = 0
         self._ts = datetime.min.replace(tzinfo=UTC)
 
     def restore_market(self, events: list[MarketEvent]) -> None:
@@ -46,6 +50,10 @@ class Cycle:
         self.monitor.restore(statuses)
 
     def apply(self, arrivals: Arrivals) -> list[Refusal]:
+        with self._metrics.stage.labels("apply").time():
+            return self._apply(arrivals)
+
+    def _apply(self, arrivals: Arrivals) -> list[Refusal]:
         refusals = []
         for ticks in arrivals.ticks:
             refusals += ticks.refused
@@ -83,13 +91,28 @@ class Cycle:
         for source, count in monitor.counts().items():
             metrics.netting_sets.labels(source).set(count)
         metrics.waiting_trades.set(len(monitor.book.waiting()))
+        metrics.networks.set(int((monitor.valuer.fleet.bank.entries["hidden"] > 0).sum()))
+        metrics.trainer_restarts.inc((restarts := self._trainer.restarts) - self._restarts)
+        self._restarts = restarts
         metrics.market_stale.set(monitor.stale(datetime.now(UTC)))
         if monitor.snapshot:
             metrics.market_time.set(monitor.snapshot.ts.timestamp())
 
-    def improve(self) -> None:
-        """Spare-time work on the surrogates."""
+    def train(self) -> None:
+        """Installs the networks that are ready, and gives the trainer its next batch."""
         if self.monitor.snapshot:
-            with self._metrics.stage.labels("audit").time():
+            with self._metrics.stage.labels("train").time():
                 self.monitor.train(wait=False)
-                self.monitor.valuer.audit()
+
+    def audit(self) -> bool:
+        """Revalues one netting set that a surrogate answers for. False if there is none."""
+        with self._metrics.stage.labels("audit").time():
+            return self.monitor.valuer.audit()
+
+    def take_audits(self) -> list[tuple[datetime, Audit]]:
+        """Those made since the last call, in spare time or to confirm a status."""
+        waiting = self.monitor.valuer.fleet.audits
+        audits = [waiting.popleft() for _ in range(len(waiting))]
+        for audit in audits:
+            self._metrics.count_audit(audit)
+        return [(self._ts, audit) for audit in audits]

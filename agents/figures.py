@@ -1,4 +1,4 @@
-"""Takes exposures and sensitivities to their topics and tables.
+"""Takes exposures and sensitivities to their topics and tables, and audits to theirs.
 
 While either is slow or away, a netting set's newer figures replace those still waiting, so memory is bounded.
 """
@@ -7,6 +7,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterable
+from datetime import datetime
 from itertools import islice
 
 from xvamon.agents.membership import Membership
@@ -14,6 +15,7 @@ from xvamon.agents.services import Services, take_signal
 from xvamon.infra.settings import DatabaseSettings
 from xvamon.infra.store import figures
 from xvamon.infra.store.claims import Claim, FencedError
+from xvamon.models.surrogates.fleet import Audit
 from xvamon.schemas.codec import encode
 from xvamon.schemas.risk import Exposure, Sensitivities
 from xvamon.streams.publisher import MAX_VALUE_BYTES, Outgoing, Publisher
@@ -25,6 +27,7 @@ Figure = Exposure | Sensitivities
 CHUNK = 200
 WRITE_SHARE = 0.2
 """Of the time, at most, that is spent writing figures to PostgreSQL. The rest is left to breaches and the book."""
+AUDIT_SECONDS = 1.0
 THIN_SECONDS = 3600.0
 
 
@@ -66,10 +69,18 @@ class FigureOutlet:
     ) -> None:
         self._services, self._membership, self._publisher, self._settings = services, membership, publisher, settings
         self._for_topics, self._for_tables = _Waiting(membership), _Waiting(membership)
+        self._audits: dict[str, tuple[datetime, Audit]] = {}
 
     def add(self, new: list[Figure]) -> None:
         self._for_topics.add(new)
         self._for_tables.add(new)
+
+    def add_audits(self, audits: Iterable[tuple[datetime, Audit]]) -> None:
+        """Only a netting set's worst waits."""
+        for ts, audit in audits:
+            waiting = self._audits.get(audit.netting_set)
+            if waiting is None or audit.excess > waiting[1].excess:
+                self._audits[audit.netting_set] = ts, audit
 
     async def delivered(self) -> None:
         while self._membership.claim and (self._for_topics or self._for_tables):  # noqa: ASYNC110
@@ -96,6 +107,17 @@ class FigureOutlet:
             self._services.metrics.published.labels(topic).inc(sum(message.topic == topic for message in messages))
 
     async def store(self) -> None:
+        await asyncio.gather(self._store_figures(), self._store_audits())
+
+    async def _store_audits(self) -> None:
+        while True:
+            await asyncio.sleep(AUDIT_SECONDS)
+            audits, self._audits = list(self._audits.values()), {}
+            if audits:
+                interval = self._settings.history_interval
+                await self._services.transact("storing audits", figures.write_audits, audits, interval)
+
+    async def _store_figures(self) -> None:
         while True:
             await self._for_tables.wait()
             took = await self._services.persist("storing figures", self._store_some)

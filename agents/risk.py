@@ -27,7 +27,11 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 REPORT_SECONDS = 0.5
-IMPROVE_SECONDS = 0.25
+TRAIN_SECONDS = 0.5
+AUDIT_SHARE = 0.1
+"""Of the time, at most, that audits take. An audit cannot be interrupted, so this share of ticks waits for one."""
+AUDIT_SECONDS = 1.0
+"""The longest between audits when there is no spare time."""
 PATIENCE_SECONDS = 10.0
 """How long a worker that has just claimed its partitions waits to catch up, before it publishes flagged figures."""
 
@@ -52,7 +56,8 @@ class RiskAgent:
         self._claim: Claim | None = None
         self._has_caught_up = False
         self._checkpointed: Offsets = {}
-        self._last = dict.fromkeys(("checkpoint", "report", "improve"), 0.0)
+        self._last = dict.fromkeys(("checkpoint", "report", "train"), 0.0)
+        self._next_audit = 0.0
         self._running = asyncio.Lock()
         self.services.readiness.report("input", "catching up")
 
@@ -95,8 +100,18 @@ class RiskAgent:
             await self.compute(cycle.report)
         if cycle.monitor.busy:
             self.wake()
-        if self._due("improve", 4 * IMPROVE_SECONDS if self.inbox or cycle.monitor.busy else IMPROVE_SECONDS):
-            await self.compute(cycle.improve)
+        if self._due("train", TRAIN_SECONDS):
+            await self.compute(cycle.train)
+        await self._audit()
+        self.outlet.add_audits(cycle.take_audits())
+
+    async def _audit(self) -> None:
+        started, pressed = time.monotonic(), self.inbox or self.cycle.monitor.busy
+        if started >= self._next_audit + (AUDIT_SECONDS if pressed else 0):
+            audited = await self.compute(self.cycle.audit)
+            self._next_audit = started + (time.monotonic() - started) / AUDIT_SHARE
+            if audited:  # its figure may be beyond the surrogate's bound, and change a status
+                self.wake()
 
     def _limits_may_have_moved(self, claim: Claim, arrivals: Arrivals) -> bool:
         return not claim.whole and any(isinstance(event, Limit) for event in arrivals.book)

@@ -35,6 +35,7 @@ from xvamon.infra.metrics import Metrics
 from xvamon.infra.settings import DatabaseSettings, HttpSettings
 from xvamon.infra.store import market
 from xvamon.infra.store.database import Database, migrate
+from xvamon.infra.trainer import TrainerProcess
 from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.monitor import Monitor
@@ -65,6 +66,7 @@ class Worker:
     conventions: Conventions
     builder: MarketBuilder
     monitor: Monitor
+    trainer: TrainerProcess
     valuation_settings: bytes
     """The settings that bear on a figure, as JSON."""
 
@@ -116,7 +118,7 @@ class Worker:
         follower, journal = BookFollower(services, inbox), TickJournal(services)
         outbox = BreachOutbox(services, membership, urgent)
         outlet = FigureOutlet(services, membership, bulk, self.database)
-        cycle = Cycle(self.builder, self.monitor, services.metrics)
+        cycle = Cycle(self.builder, self.monitor, self.trainer, services.metrics)
         risk = RiskAgent(
             services, cycle, self.valuation_settings, self._watchdog,
             membership, progress, inbox, outbox, outlet, journal, wake,

@@ -6,13 +6,17 @@ import logging
 import signal
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import msgspec
+from platformdirs import user_cache_path
 from sqlalchemy.exc import ProgrammingError
 
 from xvamon.agents.worker import Worker
 from xvamon.infra.http import CannotListenError
+from xvamon.infra.model_store import ModelStore
 from xvamon.infra.store.database import UnusableDatabaseError
+from xvamon.infra.trainer import TrainerProcess
 from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.monitor import Monitor
@@ -35,7 +39,9 @@ def serve(settings: Settings, verbose: bool = False) -> None:
     sys.setswitchinterval(0.0005)
     gc.freeze()
     gc.set_threshold(50_000)  # a batch of ticks is many short-lived objects, none in a cycle
-    with closing(Valuer(conventions, settings.engine, settings.surrogates)) as valuer:
+    folder = Path(settings.surrogates.store or user_cache_path("xvamon") / "models").expanduser()
+    trainer = TrainerProcess(settings.surrogates.hang_seconds, ModelStore(folder), background=True)
+    with closing(Valuer(conventions, settings.engine, settings.surrogates, trainer)) as valuer:
         worker = Worker(
             settings=settings.worker,
             kafka=settings.kafka,
@@ -44,6 +50,7 @@ def serve(settings: Settings, verbose: bool = False) -> None:
             conventions=conventions,
             builder=builder,
             monitor=Monitor(conventions, valuer, settings.monitor),
+            trainer=trainer,
             valuation_settings=msgspec.json.encode(valuation),
         )
         try:

@@ -8,8 +8,10 @@ from prometheus_client.registry import Collector
 
 from xvamon.models.limits.status import STATUSES
 from xvamon.models.limits.watch import Standing
+from xvamon.models.surrogates.fleet import Audit
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+_SHARES = (1e-5, 1e-4, 3e-4, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05)
 
 
 class LimitSeries(Collector):
@@ -81,3 +83,19 @@ class Metrics:
 
         self.stage = seconds("stage", "Time in each stage of a cycle.", "stage")
         self.breach_delay = seconds("breach_store", "From finding a change of status to its commit.")
+
+        self.networks = gauge("networks", "Netting sets whose surrogate has a trained network.")
+        self.trainer_restarts = counter("trainer_restarts", "Times that the trainer has died or hung.")
+        self._beyond_bound = counter("audits_beyond_bound", "Audits with an error above its bound.", "kind")
+        for kind in ("anchor", "network"):
+            self._beyond_bound.labels(kind)
+        meaning = "A surrogate's absolute error over the reference engine's figure."
+        self._audit_error = Histogram(
+            "xvamon_audit_error_ratio", meaning, ("measure", "kind"), registry=registry, buckets=_SHARES
+        )
+
+    def count_audit(self, audit: Audit) -> None:
+        """A figure below one unit of currency counts as one."""
+        self._audit_error.labels("cva", audit.kind).observe(abs(audit.cva_error) / max(audit.cva, 1.0))
+        self._audit_error.labels("peak_pfe", audit.kind).observe(abs(audit.peak_pfe_error) / max(audit.peak_pfe, 1.0))
+        self._beyond_bound.labels(audit.kind).inc(audit.excess > 1)

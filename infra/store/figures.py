@@ -1,14 +1,16 @@
-"""Each netting set's latest figures, and a history of them that does not grow with the tick rate."""
+"""Each netting set's latest figures, and histories of them and their audits that do not grow with the tick rate."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Connection, delete, exists, func
+from sqlalchemy.dialects.postgresql import insert
 
 from xvamon.infra.settings import DatabaseSettings
 from xvamon.infra.store import claims
 from xvamon.infra.store.database import replace_rows
-from xvamon.infra.store.tables import dead_letters, exposure_history, exposures, sensitivities
+from xvamon.infra.store.tables import dead_letters, exposure_history, exposures, sensitivities, surrogate_audits
+from xvamon.models.surrogates.fleet import Audit
 from xvamon.schemas.risk import Exposure, Sensitivities
 
 _HEADLINE = ("netting_set", "ts", "valuation_date", "counterparty", "currency", "engine")
@@ -27,14 +29,29 @@ def write(
     for figure in figures:
         if isinstance(figure, Exposure):
             row = {name: getattr(figure, name) for name in _HEADLINE + _AMOUNTS} | {"doubtful": bool(figure.problems)}
-            period = figure.ts.timestamp() // history_interval * history_interval
             latest.append(row | {"message": figure})
-            history.append(row | {"period": datetime.fromtimestamp(period, UTC)})
+            history.append(row | {"period": _period(figure.ts, history_interval)})
         else:
             deltas.append({"netting_set": figure.netting_set, "ts": figure.ts, "message": figure})
     replace_rows(connection, exposures, latest)
     replace_rows(connection, exposure_history, history)
     replace_rows(connection, sensitivities, deltas)
+
+
+def write_audits(connection: Connection, audits: Sequence[tuple[datetime, Audit]], history_interval: float) -> None:
+    """Keeps each netting set's worst audit of a period. The order of the rows stops two workers from deadlocking."""
+    rows = [
+        audit._asdict() | {"ts": ts, "period": _period(ts, history_interval), "excess": audit.excess}
+        for ts, audit in sorted(audits, key=lambda pair: pair[1].netting_set)
+    ]
+    table, new = surrogate_audits, insert(surrogate_audits)
+    changed = {column.name: new.excluded[column.name] for column in table.columns if not column.primary_key}
+    worse = new.excluded.excess > table.c.excess
+    connection.execute(new.on_conflict_do_update(constraint=table.primary_key, set_=changed, where=worse), rows)
+
+
+def _period(ts: datetime, seconds: float) -> datetime:
+    return datetime.fromtimestamp(ts.timestamp() // seconds * seconds, UTC)
 
 
 def thin(connection: Connection, settings: DatabaseSettings) -> None:
@@ -48,6 +65,9 @@ def thin(connection: Connection, settings: DatabaseSettings) -> None:
     )
     connection.execute(delete(exposure_history).where(row.stored_at < retention))
     connection.execute(delete(exposure_history).where(row.stored_at < detail, superseded))
+    audit = surrogate_audits.c
+    connection.execute(delete(surrogate_audits).where(audit.stored_at < retention))
+    connection.execute(delete(surrogate_audits).where(audit.stored_at < detail, audit.excess <= 1))
     connection.execute(delete(dead_letters).where(dead_letters.c.published_at < retention))
     for table in (exposures, sensitivities):  # heartbeats renew every row but those of deleted netting sets
         connection.execute(delete(table).where(table.c.stored_at < detail))

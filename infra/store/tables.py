@@ -158,3 +158,16 @@ exposure_history = Table(
     _stored_at(),
     Index("exposure_history_by_age", "stored_at"),
 )
+
+surrogate_audits = Table(
+    "surrogate_audits",
+    metadata,
+    Column("netting_set", Text, primary_key=True),
+    Column("period", Time, primary_key=True),
+    *_required(Time, "ts"),
+    *_required(Text, "snapshot", "kind"),
+    *_required(Double, "cva", "cva_error", "cva_bound", "peak_pfe", "peak_pfe_error", "peak_pfe_bound"),
+    *_required(Double, "excess"),  # the larger error over its bound
+    _stored_at(),
+    Index("surrogate_audits_by_age", "stored_at"),
+)

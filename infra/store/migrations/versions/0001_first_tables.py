@@ -62,6 +62,13 @@ CREATE TABLE exposure_history (
     netting_set text, period timestamptz, {_HEADLINE}, {_STORED_AT}, PRIMARY KEY (netting_set, period));
 CREATE INDEX exposure_history_by_age ON exposure_history (stored_at);
 
+CREATE TABLE surrogate_audits (
+    netting_set text, period timestamptz, ts timestamptz NOT NULL, snapshot text NOT NULL, kind text NOT NULL,
+    cva float8 NOT NULL, cva_error float8 NOT NULL, cva_bound float8 NOT NULL,
+    peak_pfe float8 NOT NULL, peak_pfe_error float8 NOT NULL, peak_pfe_bound float8 NOT NULL,
+    excess float8 NOT NULL, {_STORED_AT}, PRIMARY KEY (netting_set, period));
+CREATE INDEX surrogate_audits_by_age ON surrogate_audits (stored_at);
+
 CREATE VIEW trades AS
     SELECT id AS trade_id, rank AS version, event->>'netting_set' AS netting_set, event->'product' AS product, stored_at
     FROM (
