@@ -13,6 +13,8 @@ from xvamon.streams.offsets import shortfall
 from xvamon.streams.ticks import MOST_TICKS, Ticks
 from xvamon.streams.topics import Offsets
 
+MOST_BYTES = 32 << 20
+
 
 @dataclass
 class Arrivals:
@@ -27,7 +29,7 @@ class Inbox:
     def __init__(self, wake: Callable[[], None]) -> None:
         self._wake = wake
         self._arrivals = Arrivals()
-        self._tick_count = 0
+        self._tick_count = self._tick_bytes = 0
         self._taken, self._ticked = asyncio.Event(), asyncio.Event()
 
     def __bool__(self) -> bool:
@@ -35,9 +37,11 @@ class Inbox:
 
     async def add_ticks(self, ticks: Ticks) -> None:
         """Waits while the inbox is full, which leaves any further backlog with the broker."""
-        while self._tick_count >= MOST_TICKS:
+        while self._tick_count >= MOST_TICKS or self._tick_bytes >= MOST_BYTES:
             await take_signal(self._taken)
         self._tick_count += 1 + len(ticks.accepted) + len(ticks.refused)
+        self._tick_bytes += sum([record.serialized_value_size for _, record in ticks.accepted])
+        self._tick_bytes += sum(refusal.size for refusal in ticks.refused)
         self._arrivals.ticks.append(ticks)
         self._arrivals.offsets |= ticks.offsets
         self._ticked.set()
@@ -56,6 +60,7 @@ class Inbox:
 
     def take(self) -> Arrivals:
         taken = self._arrivals
-        self._arrivals, self._tick_count = Arrivals([], [], taken.book_position, dict(taken.offsets)), 0
+        self._arrivals = Arrivals([], [], taken.book_position, dict(taken.offsets))
+        self._tick_count = self._tick_bytes = 0
         self._taken.set()
         return taken

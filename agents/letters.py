@@ -1,6 +1,7 @@
 """Stores the refused ticks and the market's checkpoints, and publishes all dead letters."""
 
 import asyncio
+import time
 from functools import partial
 
 from xvamon.agents.membership import Membership
@@ -9,18 +10,19 @@ from xvamon.infra.store import dead_letters, market
 from xvamon.infra.store.dead_letters import Refusal
 from xvamon.infra.store.market import Checkpoint
 from xvamon.streams.publisher import Outgoing, Publisher
+from xvamon.streams.strays import StrayGate
 
 MOST_BYTES = 32 << 20
 """With this much waiting for PostgreSQL, evaluation waits too."""
-OVERHEAD_BYTES = 500
 CHUNK = 500
+TRIM_SECONDS = 5.0
 
 
 class TickJournal:
     """A checkpoint is stored only after the refusals before it, so a restart never skips one that was not stored."""
 
-    def __init__(self, services: Services) -> None:
-        self._services = services
+    def __init__(self, services: Services, gate: StrayGate) -> None:
+        self._services, self._gate = services, gate
         self._refusals: list[Refusal] = []
         self._bytes = 0
         self._checkpoint: Checkpoint | None = None
@@ -30,8 +32,9 @@ class TickJournal:
         while self._bytes > MOST_BYTES:
             await take_signal(self._drained)
         self._refusals += refusals
-        self._bytes += sum(len(refusal.original) + OVERHEAD_BYTES for refusal in refusals)
-        self._checkpoint = checkpoint or self._checkpoint
+        self._bytes += sum(refusal.size for refusal in refusals)
+        if checkpoint and self._gate.settled(checkpoint.offsets):
+            self._checkpoint = checkpoint
         self._due.set()
 
     async def store(self) -> None:
@@ -48,10 +51,14 @@ class TickJournal:
                 await services.transact(task, market.save, checkpoint)
 
 
-async def relay_dead_letters(services: Services, membership: Membership, publisher: Publisher) -> None:
+async def relay_dead_letters(services: Services, membership: Membership, publisher: Publisher, most_ticks: int) -> None:
     task, topic = "publishing dead letters", services.topics.dead_letters
+    untrimmed, trimmed_at = True, 0.0
     while True:
         leads = membership.claim and membership.claim.leads
+        if leads and untrimmed and time.monotonic() > trimmed_at + TRIM_SECONDS:
+            await services.transact(task, dead_letters.trim, services.topics.ticks, most_ticks)
+            untrimmed, trimmed_at = False, time.monotonic()
         if not (leads and (waiting := await services.transact(task, dead_letters.unpublished))):
             await asyncio.sleep(0.5)
             continue
@@ -59,3 +66,4 @@ async def relay_dead_letters(services: Services, membership: Membership, publish
         await services.persist(task, partial(publisher.send, messages))
         services.metrics.published.labels(topic).inc(len(messages))
         await services.transact(task, dead_letters.mark_published, [number for number, _, _ in waiting])
+        untrimmed = True

@@ -21,6 +21,7 @@ class Progress:
         self._complete_at = time.monotonic()
         self._required = self._complete_at
         self._lagging = False
+        self._cycled_at: float | None = None
         services.metrics.behind.set_function(lambda: time.monotonic() - self._complete_at)
 
     async def probe(self) -> None:
@@ -38,8 +39,12 @@ class Progress:
         """The worker is not current until it has applied all that was sent before this `time.monotonic()`."""
         self._required = moment
 
+    def since_last_cycle(self) -> float:
+        return 0.0 if self._cycled_at is None else time.monotonic() - self._cycled_at
+
     def current(self, applied: Offsets) -> bool:
-        self._applied = applied
+        """Each cycle asks this once, at its start."""
+        self._applied, self._cycled_at = applied, time.monotonic()
         while self._probes and not shortfall(applied, self._probes[0][1]):
             self._complete_at = self._probes.popleft()[0]
         # Once behind, it must come well within the limit, or it would flap while it works off a backlog.

@@ -29,6 +29,7 @@ from xvamon.agents.progress import Progress
 from xvamon.agents.risk import RiskAgent
 from xvamon.agents.services import Services
 from xvamon.agents.settings import WorkerSettings
+from xvamon.agents.stall import report_stalls
 from xvamon.infra import http
 from xvamon.infra.health import Readiness, Watchdog
 from xvamon.infra.metrics import Metrics
@@ -43,6 +44,7 @@ from xvamon.streams.group import GroupApp
 from xvamon.streams.offsets import OffsetProbe
 from xvamon.streams.publisher import Publisher
 from xvamon.streams.settings import KafkaSettings
+from xvamon.streams.strays import StrayGate
 from xvamon.streams.ticks import TickReader
 from xvamon.streams.topics import Topics, create_topics
 
@@ -115,7 +117,9 @@ class Worker:
         app = GroupApp(kafka)
         wakes, wake = app.doorbell()
         membership, progress, inbox = Membership(services, app), Progress(services), Inbox(wake)
-        follower, journal = BookFollower(services, inbox), TickJournal(services)
+        checkpoint = await services.transact("reading the market", market.load, services.topics.ticks)
+        gate = StrayGate(checkpoint.events)
+        follower, journal = BookFollower(services, inbox), TickJournal(services, gate)
         outbox = BreachOutbox(services, membership, urgent)
         outlet = FigureOutlet(services, membership, bulk, self.database)
         cycle = Cycle(self.builder, self.monitor, self.trainer, services.metrics)
@@ -124,13 +128,12 @@ class Worker:
             membership, progress, inbox, outbox, outlet, journal, wake,
         )  # fmt: skip
         book = BookAgent(services, self.conventions, membership.rewind)
-        checkpoint = await services.transact("reading the market", market.load, services.topics.ticks)
         await risk.compute(cycle.restore_market, checkpoint.events)
 
         self._agent(app, "book", app.batches(services.topics.trades, services.topics.reference), book.consume)
         self._agent(app, "risk", wakes, risk.consume)
         for work in (
-            read_market(services, reader, checkpoint, inbox),
+            read_market(services, reader, gate, checkpoint, inbox),
             follower.listen(),
             follower.follow(),
             progress.probe(),
@@ -142,7 +145,8 @@ class Worker:
             outlet.store(),
             outlet.thin(),
             journal.store(),
-            relay_dead_letters(services, membership, bulk),
+            relay_dead_letters(services, membership, bulk, self.database.max_refused_ticks),
+            report_stalls(services, progress, outlet, self.monitor.exposures),
             _every(IDLE_CYCLE_SECONDS, wake),
         ):
             self._spawn(work)

@@ -5,6 +5,9 @@ import sys
 
 import typer
 
+from xvamon.commands.bench import bench
+from xvamon.commands.breaches import breaches
+from xvamon.commands.dead_letters import dead_letters
 from xvamon.commands.demo import demo
 from xvamon.commands.feed import feed
 from xvamon.commands.price import price
@@ -25,6 +28,9 @@ app.command()(feed)
 app.command()(price)
 app.command()(replay)
 app.command()(simulate)
+app.add_typer(breaches, name="breaches")
+app.add_typer(dead_letters, name="dead-letters")
+app.command()(bench)
 
 
 def main() -> None:

@@ -16,6 +16,11 @@ class DatabaseSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     """Older history is thinned to the last row of each day."""
     retention_days: Annotated[float, Meta(gt=0)] = 400.0
     """Older history and dead letters are deleted. Breaches are kept."""
+    max_refused_ticks: Annotated[int, Meta(ge=1, le=10**9)] = 100_000
+    """Dead letters from the tick topic that are kept once they have been published."""
+
+    def __rich_repr__(self) -> list[tuple[str, object]]:
+        return []
 
     def __repr__(self) -> str:
         return "DatabaseSettings(...)"  # the URL may hold a password

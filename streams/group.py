@@ -123,7 +123,7 @@ class GroupApp(faust.App):
         self._scratch = tempfile.TemporaryDirectory(prefix="xvamon-")  # Faust insists on a folder for its tables
         super().__init__(
             settings.topic_prefix + settings.group,
-            broker=[f"kafka://{broker.strip()}" for broker in settings.brokers.split(",")],
+            broker=[f"kafka://{address}" for address in settings.addresses],
             broker_session_timeout=settings.session_timeout,
             datadir=self._scratch.name,
             agent_supervisor=CrashingSupervisor,

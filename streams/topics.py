@@ -10,6 +10,7 @@ from aiokafka import AIOKafkaConsumer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, UnknownTopicOrPartitionError, for_code
 
+from xvamon.streams.security import check_connection, security_options
 from xvamon.streams.settings import KafkaSettings
 
 log = logging.getLogger(__name__)
@@ -41,9 +42,10 @@ class Topics:
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
     """What every Kafka client of ours is made with."""
     return {
-        "bootstrap_servers": [broker.strip() for broker in settings.brokers.split(",")],
+        "bootstrap_servers": settings.addresses,
         "client_id": "xvamon",
         "request_timeout_ms": int(1000 * max(15.0, 1.5 * settings.session_timeout)),
+        **security_options(settings),
     }
 
 
@@ -58,7 +60,8 @@ def consumer_options(settings: KafkaSettings) -> dict[str, Any]:
 
 
 async def create_topics(settings: KafkaSettings) -> None:
-    """Makes the topics that are missing, unless the settings forbid it."""
+    """Makes the topics that are missing, unless the settings forbid it. Call it before any other client starts."""
+    await check_connection(settings)
     if not settings.create_topics:
         return
     topics = Topics.named(settings.topic_prefix)

@@ -3,24 +3,28 @@
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import UTC
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import msgspec
 from rich.console import Console
 from rich.progress import track
 from rich.table import Table
 from rich.text import Text
 
-from xvamon.schemas.codec import encode
-from xvamon.schemas.results import Breach, DeadLetter, Result
+from xvamon.schemas.results import Breach, DeadLetter
 from xvamon.schemas.risk import Exposure, Sensitivities
+
+if TYPE_CHECKING:
+    from xvamon.infra.store.dead_letters import StoredLetter
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _UNLIMITED_WIDTH = 10_000
 
 
-def print_json(message: Result) -> None:
-    sys.stdout.buffer.write(encode(message) + b"\n")
+def print_json(message: msgspec.Struct | dict[str, Any]) -> None:
+    sys.stdout.buffer.write(msgspec.json.encode(message) + b"\n")
 
 
 def progress(streaming: bool) -> Callable[[Sequence[Any]], Iterable[Any]]:
@@ -63,11 +67,11 @@ def print_sensitivities(risk: Sensitivities) -> None:
     _print_table(f"{risk.netting_set}: change for one bump", ["Quote"], ["CVA", "Peak PFE"], rows)
 
 
-def print_breaches(breaches: Sequence[Breach]) -> None:
+def print_breaches(breaches: Sequence[Breach], ids: bool = False) -> None:
     rows = [
         (
             f"{b.ts:%Y-%m-%d %H:%M:%S}",
-            b.limit + " *" * bool(b.problems),
+            (b.id if ids else b.limit) + " *" * bool(b.problems),
             b.status,
             _amount(b.value),
             _amount(b.amount),
@@ -78,9 +82,21 @@ def print_breaches(breaches: Sequence[Breach]) -> None:
     if not rows:
         print("No limit changed status.")
         return
-    _print_table("Changes of status", ["Time (UTC)", "Limit", "Status"], ["Value", "Amount", "Used"], rows)
+    labels = ["Time (UTC)", "Id" if ids else "Limit", "Status"]
+    _print_table("Changes of status", labels, ["Value", "Amount", "Used"], rows)
     for line in dict.fromkeys(f"* {b.limit}: {problem}" for b in breaches for problem in b.problems):
         print(_plain(line))
+
+
+def print_dead_letters(letters: Iterable["StoredLetter"]) -> None:
+    rows = [
+        (str(x.id), f"{x.stored_at.astimezone(UTC):%Y-%m-%d %H:%M:%S}", x.message["source"], x.message["reason"])
+        for x in letters
+    ]
+    if rows:
+        _print_table("Dead letters", ["Id", "Stored (UTC)", "Source", "Reason"], [], rows)
+    else:
+        print("There is no dead letter.")
 
 
 def print_refusal(letter: DeadLetter) -> None:

@@ -19,5 +19,11 @@ def run(
         settings = options.valuation_settings(config, base, own, paths, None)
 
         from xvamon.service import serve
+        from xvamon.settings import SettingsError
+        from xvamon.streams.security import security_options
 
+        try:
+            security_options(settings.kafka)
+        except OSError as error:
+            raise SettingsError(str(error)) from None
         serve(settings, verbose)

@@ -3,20 +3,23 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date, datetime
 from typing import NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, Text, cast, func, or_, select, tuple_, update
+from sqlalchemy import Connection, Select, Text, cast, exists, func, or_, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 
 from xvamon.infra.store import book, claims
 from xvamon.infra.store.tables import breaches, snapshots
 from xvamon.infra.store.tables import claims as claims_table
+from xvamon.models.book import BookEvent
 from xvamon.models.limits.scope import owner_key
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.schemas.results import Breach
 
 _COLUMNS = ("sequence", "id", "status", "metric", "netting_set", "counterparty", "value", "amount", "utilisation", "ts")
+_MESSAGES = select(cast(breaches.c.message, Text))
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,19 @@ class Finding:
     book_position: int
     settings: bytes
     """The settings that bear on a figure, as JSON."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A stored change of status, the one before it, and everything that it was computed from."""
+
+    breach: Breach
+    before: Breach | None
+    valuation_date: date
+    quotes: dict[str, float]
+    fixings: dict[str, dict[date, float]]
+    book: list[BookEvent]
+    settings: str
 
 
 class Unpublished(NamedTuple):
@@ -83,7 +99,41 @@ def latest(connection: Connection) -> list[Breach]:
     """Every limit's last message."""
     row = breaches.c
     last = select(row.limit_id, func.max(row.sequence)).group_by(row.limit_id)
-    query = select(cast(row.message, Text)).where(tuple_(row.limit_id, row.sequence).in_(last))
+    return _messages(connection, _MESSAGES.where(tuple_(row.limit_id, row.sequence).in_(last)))
+
+
+def recent(
+    connection: Connection, count: int, limit: str | None, since: datetime | None, standing: bool
+) -> list[Breach]:
+    """The last `count` changes, or all if it is 0, oldest first. With `standing`, only those still in force."""
+    row, later = breaches.c, breaches.alias().c
+    query = _MESSAGES.order_by(row.stored_at.desc(), row.limit_id.desc(), row.sequence.desc()).limit(count or None)
+    if limit is not None:
+        query = query.where(row.limit_id == limit)
+    if since:
+        query = query.where(row.ts >= since)
+    if standing:
+        ended = exists().where(later.limit_id == row.limit_id, later.sequence > row.sequence)
+        query = query.where(row.status != "cleared", ~ended)
+    return _messages(connection, query)[::-1]
+
+
+def evidence(connection: Connection, breach_id: str) -> Evidence | None:
+    row, market = breaches.c, snapshots.c
+    wanted = row.book_position, market.valuation_date, market.quotes, market.fixings, cast(market.settings, Text)
+    found = connection.execute(select(*wanted).join_from(breaches, snapshots).where(row.id == breach_id)).first()
+    if found is None:
+        return None
+    position, today, quotes, fixings, settings = found
+    (breach,) = _messages(connection, _MESSAGES.where(row.id == breach_id))
+    before = _messages(connection, _MESSAGES.where(row.limit_id == breach.limit, row.sequence == breach.sequence - 1))
+    fixings = msgspec.convert(fixings, dict[str, dict[date, float]])
+    return Evidence(
+        breach, next(iter(before), None), today, quotes, fixings, book.as_of(connection, position), settings
+    )
+
+
+def _messages(connection: Connection, query: Select) -> list[Breach]:
     return [msgspec.json.decode(text, type=Breach) for text in connection.scalars(query)]
 
 

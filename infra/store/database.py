@@ -1,8 +1,10 @@
 """Connections to PostgreSQL, and migration to the current tables."""
 
 import asyncio
+import re
 from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -99,15 +101,24 @@ def _limit_idleness(connection: psycopg.Connection, _: object) -> None:
     connection.commit()
 
 
+def _parse(url: str) -> dict[str, Any]:
+    """libpq would quote the password of a bad URL, or take part of one with a bare @ or / for the host."""
+    with suppress(psycopg.ProgrammingError):
+        given = conninfo_to_dict(url.replace("postgresql+psycopg://", "postgresql://", 1))
+        after_login = re.sub(r"^[^@/]*@", "", url.partition("://")[2]).partition("?")[0]
+        if "@" not in after_login and re.fullmatch(r"[\d,]*", str(given.get("port", ""))):
+            return given
+    raise UnusableDatabaseError(
+        "database.url is not of the form postgresql://user:password@host:port/name; "
+        "in a password, write @ as %40, / as %2F and % as %25"
+    )
+
+
 class Database:
     """Runs transactions in threads, so that the event loop never waits for the server."""
 
     def __init__(self, settings: DatabaseSettings) -> None:
-        try:
-            given = conninfo_to_dict(settings.url.replace("postgresql+psycopg://", "postgresql://", 1))
-        except psycopg.ProgrammingError:  # its text may quote the password
-            raise UnusableDatabaseError("database.url is not of the form postgresql://user@host:port/name") from None
-        self._parameters: dict[str, Any] = _PATIENCE | given
+        self._parameters: dict[str, Any] = _PATIENCE | _parse(settings.url)
         self.engine = create_engine(
             "postgresql+psycopg://",
             connect_args=self._parameters,

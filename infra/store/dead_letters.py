@@ -3,8 +3,10 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Text, cast, func, select, update
+from sqlalchemy import Connection, Text, cast, delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from xvamon.infra.store.tables import dead_letters
@@ -16,6 +18,18 @@ class Refusal:
     """A dead letter, and the whole of the message, which the letter may have had to shorten."""
 
     letter: DeadLetter
+    original: bytes
+
+    @property
+    def size(self) -> int:
+        """Roughly the bytes of memory that it takes."""
+        return 500 + len(self.original) + len(self.letter.original) + len(self.letter.reason)
+
+
+class StoredLetter(NamedTuple):
+    id: int
+    stored_at: datetime
+    message: dict[str, Any]
     original: bytes
 
 
@@ -48,3 +62,28 @@ def unpublished(connection: Connection, at_most: int = 500) -> list[tuple[int, s
 
 def mark_published(connection: Connection, ids: Sequence[int]) -> None:
     connection.execute(update(dead_letters).where(dead_letters.c.id.in_(ids)).values(published_at=func.now()))
+
+
+def numbers(connection: Connection, reason: str, resubmitted: bool) -> list[int]:
+    """The ids of those whose reason has this text, oldest first."""
+    row = dead_letters.c
+    wanted = row.reason.icontains(reason, autoescape=True), row.resubmitted_at.is_not(None) == resubmitted
+    return list(connection.scalars(select(row.id).where(*wanted).order_by(row.id)))
+
+
+def read(connection: Connection, ids: Sequence[int]) -> list[StoredLetter]:
+    row = dead_letters.c
+    query = select(row.id, row.stored_at, row.message, row.original).where(row.id.in_(ids)).order_by(row.id)
+    return [StoredLetter(*found) for found in connection.execute(query)]
+
+
+def mark_resubmitted(connection: Connection, ids: Sequence[int]) -> None:
+    connection.execute(update(dead_letters).where(dead_letters.c.id.in_(ids)).values(resubmitted_at=func.now()))
+
+
+def trim(connection: Connection, topic: str, keep: int) -> None:
+    """Deletes all but the newest that have been published from one topic. A bad feed makes one with every tick."""
+    row = dead_letters.c
+    published = row.source.startswith(f"{topic}:", autoescape=True), row.published_at.is_not(None)
+    last = select(row.id).where(*published).order_by(row.id.desc()).offset(keep).limit(1).correlate(None)
+    connection.execute(delete(dead_letters).where(*published, row.id <= last.scalar_subquery()))

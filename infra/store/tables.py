@@ -127,6 +127,7 @@ dead_letters = Table(
     *_required(JSON, "message"),
     _stored_at(),
     Column("published_at", Time),
+    Column("resubmitted_at", Time),
     UniqueConstraint("source", "digest", name="dead_letters_once"),
     Index("dead_letters_outbox", "id", postgresql_where=text("published_at IS NULL")),
 )

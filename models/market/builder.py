@@ -23,6 +23,8 @@ from xvamon.schemas.events import Fixing, Quote
 
 MAX_QUOTES_PER_NAME = 64
 MAX_QUOTES_PER_BLOCK = 2000
+MAX_CORRELATED_FACTORS = 500
+"""Checking their matrix takes time in the cube of their number."""
 
 _EARLIEST, _LATEST = datetime(1950, 1, 1, tzinfo=UTC), datetime(2090, 1, 1, tzinfo=UTC)
 
@@ -56,6 +58,7 @@ class MarketBuilder:
         self._names: dict[str, QuoteGroup] = {}
         self._order: list[tuple[tuple[int, bool, str], QuoteGroup, Build]] = []
         self._builds: dict[QuoteGroup, tuple[Inputs, Built]] = {}
+        self._correlated: set[str] = set()
         self._ledger = Ledger()
         self._credit = CreditCurves()
         self._absent: dict[str, str] = {}
@@ -101,6 +104,10 @@ class MarketBuilder:
         name, slot = locate(key, self._state.conventions)
         if len(self._places) >= (most := self._state.settings.max_quotes):
             raise ValueError(f"{key} is one key too many: market.max_quotes is {most}")
+        if name == "CORR":
+            if len(factors := self._correlated.union(slot.split("/"))) > MAX_CORRELATED_FACTORS:
+                raise ValueError(f"{key} is one key too many: at most {MAX_CORRELATED_FACTORS} factors are correlated")
+            self._correlated = factors
         is_credit = name.startswith("CREDIT/")
         if (group := self._groups.get(name)) is None:
             group = self._groups[name] = QuoteGroup(name)

@@ -93,7 +93,9 @@ class Deployment:
         } | settings
         self.workers = []
         self._client = {"bootstrap.servers": brokers, "log_level": 0, "reconnect.backoff.max.ms": 500}
-        self._producer = Producer(self._client)
+        self._undelivered = []
+        failures = {"on_delivery": lambda error, _: self._undelivered.append(error), "delivery.report.only.error": True}
+        self._producer = Producer(self._client | failures | {"enable.idempotence": True})
         self._readers = {}
 
     def environment(self, **settings):
@@ -113,18 +115,28 @@ class Deployment:
         line = [sys.executable, "-m", "xvamon", *map(str, arguments)]
         return subprocess.run(line, env=self.environment(**settings), capture_output=True, text=True, timeout=300)
 
-    def send(self, events):
+    def write(self, name, events):
+        (path := self.folder / name).write_text("".join(json.dumps(message) + "\n" for message in events))
+        return path
+
+    def send(self, events, wait=True):
         """Keyed as the contract asks, with librdkafka's own partitioner. The topics must exist."""
         for event in events:
             key = event.get("key") or event.get("id") or event.get("netting_set")
-            self._producer.produce(
-                self.prefix + TOPIC_OF.get(event["type"], "reference.events"), json.dumps(event), key
-            )
-        assert self._producer.flush(60) == 0
+            self.produce(TOPIC_OF.get(event["type"], "reference.events"), json.dumps(event), key)
+        if wait:
+            self.flush()
 
     def send_raw(self, topic, value):
-        self._producer.produce(self.prefix + topic, value)
-        assert self._producer.flush(60) == 0
+        self.produce(topic, value)
+        self.flush()
+
+    def produce(self, topic, value, key=None):
+        self._producer.produce(self.prefix + topic, value, key)
+
+    def flush(self):
+        assert self._producer.flush(120) == 0
+        assert self._undelivered == []
 
     def transactional_producer(self):
         producer = Producer(self._client | {"transactional.id": self.prefix})
@@ -165,6 +177,7 @@ class Deployment:
     def close(self):
         for worker in self.workers:
             worker.kill()
-            print(f"--- {worker.log.name}\n{worker.log.read_text()}")  # pytest shows it if the test failed
+        for worker in self.workers[-4:]:  # pytest shows this if the test failed
+            print(f"--- {worker.log}", *worker.log.read_text().splitlines()[-60:], sep="\n")
         for consumer, _ in self._readers.values():
             consumer.close()

@@ -3,6 +3,7 @@
 import json
 
 from tests.service.events import CALM, STRESSED, book, curve, event, limit, market, swap
+from tests.service.traffic import check_topic_matches_table
 
 SETS = 8
 LIMITS = {f"L{n}" for n in range(SETS)}
@@ -10,17 +11,6 @@ LIMITS = {f"L{n}" for n in range(SETS)}
 
 def everywhere(*statuses):
     return {name: list(statuses) for name in LIMITS}
-
-
-def check_topic_matches_table(deployment):
-    """Every stored change is on the topic, first seen in order, and a repeat is the same message."""
-    stored = {row["id"]: row["message"] for row in deployment.rows("SELECT id, message FROM breaches")}
-    deployment.until(lambda: {message["id"] for message in deployment.messages("risk.breaches")} == stored.keys())
-    reached = {}
-    for message in deployment.messages("risk.breaches"):
-        assert message == stored[message["id"]]
-        assert message["sequence"] <= reached.get(message["limit"], 0) + 1
-        reached[message["limit"]] = max(message["sequence"], reached.get(message["limit"], 0))
 
 
 def share(deployment, *workers):

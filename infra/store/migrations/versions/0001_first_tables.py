@@ -49,7 +49,7 @@ CREATE INDEX breaches_by_time ON breaches (ts);
 CREATE TABLE dead_letters (
     id {_IDENTITY},
     source text NOT NULL, digest text NOT NULL, reason text NOT NULL, original bytea NOT NULL,
-    message json NOT NULL, {_STORED_AT}, published_at timestamptz,
+    message json NOT NULL, {_STORED_AT}, published_at timestamptz, resubmitted_at timestamptz,
     CONSTRAINT dead_letters_once UNIQUE (source, digest));
 CREATE INDEX dead_letters_outbox ON dead_letters (id) WHERE published_at IS NULL;
 

@@ -1,0 +1,72 @@
+"""`xvamon breaches`."""
+
+from datetime import UTC, datetime
+from typing import Annotated
+
+import typer
+
+from xvamon.commands import options, stored
+
+breaches = typer.Typer(help="Read and recompute the stored changes of limit status.", no_args_is_help=True)
+
+
+@breaches.command("list")
+def list_(
+    limit: Annotated[str | None, typer.Option(metavar="ID", help="Only this limit's.")] = None,
+    since: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d", "%Y-%m-%dT%H:%M:%S"], metavar="DATE", help="From this date or time, UTC."),
+    ] = None,
+    standing: Annotated[bool, typer.Option("--open", help="Only the warnings and breaches that still stand.")] = False,
+    count: stored.Count = 100,
+    json: options.Json = False,
+    config: options.Config = None,
+) -> None:
+    """List changes of status, oldest first."""
+    from xvamon.commands import output
+    from xvamon.infra.store.breaches import recent
+    from xvamon.settings import load_settings
+
+    with options.user_errors(), stored.opened(load_settings(config).database) as database:
+        found = database.transact(recent, count and count + 1, limit, since and since.replace(tzinfo=UTC), standing)
+    shown = found[-count:]
+    if json:
+        for breach in shown:
+            output.print_json(breach)
+    else:
+        output.print_breaches(shown, ids=True)
+    if len(found) > len(shown):
+        output.remark(f"These are the last {count}. --count 0 shows all.")
+
+
+@breaches.command()
+def show(
+    breach_id: Annotated[str, typer.Argument(metavar="ID", help="A breach message's id, such as L1:3.")],
+    json: options.Json = False,
+    config: options.Config = None,
+) -> None:
+    """Recompute a change of status from its stored market, book and settings. Exits with 1 if the result differs."""
+    from xvamon.commands import output
+    from xvamon.infra.store.breaches import evidence
+    from xvamon.settings import load_settings
+
+    with options.user_errors(), stored.opened(load_settings(config).database) as database:
+        found = database.transact(evidence, breach_id)
+    if found is None:
+        output.remark(f"Error: no change of status has the id {breach_id}. `xvamon breaches list` shows the ids.")
+        raise typer.Exit(options.BAD_INPUT)
+
+    from xvamon.recompute import recompute
+
+    result = recompute(found)
+    if json:
+        output.print_json(result)
+    else:
+        output.print_breaches([result.breach], ids=True)
+        output.print_exposures(result.exposures)
+        if not result.differences:
+            market = f"snapshot {result.breach.snapshot} ({len(found.quotes)} quotes)"
+            print(f"\nConfirmed: {market} and the stored book give {result.value:,.2f}, and {result.status}.")
+    for difference in result.differences:
+        output.remark(f"Not confirmed: {difference}")
+    raise typer.Exit(1 if result.differences else 0)

@@ -1,0 +1,129 @@
+"""`xvamon dead-letters`."""
+
+import asyncio
+import logging
+import sys
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from xvamon.commands import options, stored
+
+if TYPE_CHECKING:
+    from xvamon.infra.store.database import Database
+    from xvamon.infra.store.dead_letters import StoredLetter
+    from xvamon.streams.settings import KafkaSettings
+
+dead_letters = typer.Typer(help="Read the refused messages, and send them again.", no_args_is_help=True)
+
+Reason = Annotated[str, typer.Option(metavar="TEXT", help="Only those whose reason has this text.")]
+CHUNK = 200
+
+
+@dead_letters.command("list")
+def list_(
+    reason: Reason = "",
+    resubmitted: Annotated[bool, typer.Option("--resubmitted", help="Those that have been resubmitted.")] = False,
+    count: stored.Count = 100,
+    json: options.Json = False,
+    config: options.Config = None,
+) -> None:
+    """List the dead letters that have not been resubmitted, oldest first."""
+    from xvamon.commands import output
+    from xvamon.infra.store.dead_letters import numbers
+    from xvamon.settings import load_settings
+
+    with options.user_errors(), stored.opened(load_settings(config).database) as database:
+        found = database.transact(numbers, reason, resubmitted)
+        letters = (letter for chunk in _chunks(database, found[-count:]) for letter in chunk)
+        if json:
+            for letter in letters:
+                output.print_json(letter.message | {"id": letter.id, "stored_at": letter.stored_at})
+        else:
+            output.print_dead_letters(letters)
+    if 0 < count < len(found):
+        output.remark(f"These are the last {count} of {len(found)}. --count 0 shows all.")
+
+
+@dead_letters.command()
+def show(
+    ids: Annotated[list[int], typer.Argument(metavar="ID", min=1, max=2**63 - 1)], config: options.Config = None
+) -> None:
+    """Print the messages as they came, one a line, to be corrected and given to `xvamon feed`."""
+    from xvamon.settings import load_settings
+
+    with options.user_errors(), stored.opened(load_settings(config).database) as database:
+        _check_known(database, ids)
+        for chunk in _chunks(database, ids):
+            sys.stdout.buffer.writelines(letter.original + b"\n" for letter in chunk)
+
+
+@dead_letters.command()
+def resubmit(
+    ids: Annotated[list[int] | None, typer.Argument(metavar="ID", min=1, max=2**63 - 1)] = None,
+    everything: Annotated[bool, typer.Option("--all", help="All that have not been resubmitted.")] = False,
+    reason: Reason = "",
+    config: options.Config = None,
+) -> None:
+    """Send messages again, unchanged, each to the topic of its type: for example once an index has been configured."""
+    if bool(ids) == bool(everything or reason):
+        _refuse("give either ids, or --all, or --reason")
+
+    from xvamon.infra.store.dead_letters import numbers
+    from xvamon.settings import load_settings
+    from xvamon.streams.topics import KAFKA_ERRORS
+
+    with options.user_errors():
+        settings = load_settings(config)
+    with stored.opened(settings.database) as database:
+        _check_known(database, ids or [])
+        wanted = sorted(set(ids)) if ids else database.transact(numbers, reason, False)
+        try:
+            sent = asyncio.run(_send(database, settings.kafka, wanted, named=bool(ids)))
+        except KAFKA_ERRORS as error:
+            typer.echo(f"Error: cannot send to Kafka at {settings.kafka.brokers}: {error}", err=True)
+            raise typer.Exit(1) from None
+    typer.echo(f"Resubmitted {sent} of {len(wanted)}. One that is refused again becomes a new dead letter.", err=True)
+    raise typer.Exit(options.BAD_INPUT if sent < len(wanted) else 0)
+
+
+async def _send(database: "Database", kafka: "KafkaSettings", ids: list[int], named: bool) -> int:
+    from xvamon.commands import output
+    from xvamon.infra.store.dead_letters import mark_resubmitted
+    from xvamon.schemas.codec import decode
+    from xvamon.schemas.results import DeadLetter
+    from xvamon.streams.feed import Feed
+
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # a failure is reported once, by the caller
+    sent = 0
+    async with Feed(kafka) as feed:
+        for chunk in _chunks(database, ids):
+            messages = {}
+            for letter in chunk:
+                if isinstance(event := decode(letter.original), DeadLetter):
+                    output.remark(f"{letter.id} is not sent, since it needs correcting: {event.reason}")
+                elif not named and letter.message["reason"].startswith("ts "):  # two would bear each other out
+                    output.remark(f"{letter.id} is sent only by its id, since it could roll the date: ts is {event.ts}")
+                else:
+                    messages[letter.id] = event, letter.original
+            await feed.send(messages.values())
+            database.transact(mark_resubmitted, list(messages))
+            sent += len(messages)
+    return sent
+
+
+def _chunks(database: "Database", ids: list[int]) -> Iterator[list["StoredLetter"]]:
+    from xvamon.infra.store.dead_letters import read
+
+    return (database.transact(read, ids[start : start + CHUNK]) for start in range(0, len(ids), CHUNK))
+
+
+def _check_known(database: "Database", ids: list[int]) -> None:
+    if unknown := set(ids) - {letter.id for chunk in _chunks(database, ids) for letter in chunk}:
+        _refuse(f"no dead letter has the id {min(unknown)}. `xvamon dead-letters list` shows the ids")
+
+
+def _refuse(reason: str) -> NoReturn:
+    typer.echo(f"Error: {reason}.", err=True)
+    raise typer.Exit(options.BAD_INPUT)
