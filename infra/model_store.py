@@ -34,7 +34,7 @@ class ModelStore:
             "signature": np.array(trained.signature),
             "centre": curvature.centre,
             "moments": curvature.moments,
-            "warrant": np.array([warrant.cva, warrant.step, warrant.reach]),
+            "warrant": np.array([warrant.cva, warrant.step, warrant.reach, *warrant.powers]),
             "pfe_factors": warrant.pfe,
             **(curvature.network._asdict() if curvature.network else {}),
         }
@@ -74,8 +74,9 @@ def _checked(netting_set: str, arrays: dict[str, np.ndarray]) -> Trained:
     shapes = {"moments": (inputs, 2, width)}
     if network:
         shapes |= {"inner": (inputs, len(network.mix)), "outer": (network.mix.shape[1], 3 * width)}
+        shapes |= {"far_slopes": (inputs - 1, 3 * width), "near": (3,)}
     if any(arrays[name].shape != shape or not np.isfinite(arrays[name]).all() for name, shape in shapes.items()):
         raise ValueError("its arrays do not fit together")
-    cva, step, reach = arrays["warrant"].tolist()
+    cva, step, reach, cva_power, pfe_power = arrays["warrant"].tolist()
     curvature = Curvature(arrays["centre"], arrays["moments"], network)
-    return Trained(netting_set, str(arrays["signature"]), curvature, Warrant(cva, arrays["pfe_factors"], step, reach))
+    return Trained(netting_set, str(arrays["signature"]), curvature, Warrant(cva, arrays["pfe_factors"], step, reach, (cva_power, pfe_power)))

@@ -65,7 +65,7 @@ class Bank:
         inputs = np.array(
             [columns, curvature.centre, surrogate.space.bend, surrogate.anchor, surrogate.relevance], float
         )
-        weights = surrogate.linear, curvature.moments, *(curvature.network or ())
+        weights = surrogate.linear, surrogate.far_constant, curvature.moments, *(curvature.network or ())
         arrays = (
             inputs,
             np.array([surrogate.epe_scale, warrant.pfe]),
@@ -76,6 +76,7 @@ class Bank:
         entry["hidden"], entry["components"] = curvature.network.mix.shape if curvature.network else (0, 0)
         entry["parameters"], entry["dates"], entry["width"] = len(columns), form.dates, surrogate.linear.shape[2]
         entry["cva_factor"], entry["step"], entry["reach"] = warrant.cva, warrant.step, warrant.reach
+        entry["cva_power"], entry["pfe_power"] = warrant.powers
         entry["threshold_receive"], entry["threshold_pay"] = form.margin.threshold_receive, form.margin.threshold_pay
         entry["called_today"], entry["pfe_scale"] = form.called_today, surrogate.pfe_scale
         self.served[row] = Served(surrogate, warrant, columns, arrays)

@@ -10,9 +10,10 @@ from xvamon.models.surrogates.surrogate import Surrogate
 
 ROUNDING = 2e-5
 """Single precision and the engine's own series leave this much at the anchor itself."""
-ROUGHNESS = 0.5
-_CVA_MARGIN, _PFE_MARGIN = 1.6, 1.3
+SMALLEST_TESTED = 0.15
+_CVA_MARGIN, _PFE_MARGIN = 1.3, 1.1
 """A bound stands this far above the worst held-out error, so that it also covers markets that were not drawn."""
+_POWERS = np.arange(0.5, 2.01, 0.25)
 
 
 class Warrant(NamedTuple):
@@ -25,6 +26,8 @@ class Warrant(NamedTuple):
     """The largest move from the anchor."""
     reach: float
     """The largest move from the centre of training."""
+    powers: tuple[float, float] = (1.5, 1.5)
+    """Of the growth, for CVA and PFE: 2 where curvature is missed, less where the reference's own noise is."""
 
     def widened(self, by: float) -> "Warrant":
         return self._replace(cva=self.cva * by, pfe=self.pfe * by)
@@ -34,21 +37,23 @@ def untested(surrogate: Surrogate) -> Warrant:
     """An anchor serves at once, so its warrant was measured beforehand on many books. `xvamon validate` checks it."""
     dates = surrogate.form.dates
     if np.isfinite(surrogate.form.margin.threshold_pay):
-        return Warrant(0.05, np.full(dates, 0.15), 0.3, np.inf)
-    return Warrant(0.02, np.full(dates, 0.03), 0.6, np.inf)
+        return Warrant(0.06, np.full(dates, 0.15), 0.3, np.inf)
+    return Warrant(0.025, np.full(dates, 0.04), 0.6, np.inf)
 
 
-def growth(size: Floats) -> Floats:
-    """Curvature that is missed grows with the square of a move, and the reference's own roughness in proportion."""
-    return size * (size + ROUGHNESS)
+def growth(size: Floats, power: float) -> Floats:
+    """Below the smallest move tested it falls only in proportion, although errors there fall faster."""
+    return size * np.maximum(size, SMALLEST_TESTED) ** (power - 1)
 
 
 def bounds(surrogate: Surrogate, warrant: Warrant, parameters: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """For CVA (markets,), and for PFE (markets, dates)."""
-    grown = growth(surrogate.size(parameters - surrogate.anchor))
-    cva_scale = weights[: surrogate.form.dates] @ surrogate.epe_scale
-    pfe = surrogate.pfe_scale * (grown[..., None] * warrant.pfe + ROUNDING)
-    return cva_scale * (grown * warrant.cva + ROUNDING), pfe
+    size, cva_scale = (
+        surrogate.size(parameters - surrogate.anchor),
+        weights[: surrogate.form.dates] @ surrogate.epe_scale,
+    )
+    pfe = surrogate.pfe_scale * (growth(size, warrant.powers[1])[..., None] * warrant.pfe + ROUNDING)
+    return cva_scale * (growth(size, warrant.powers[0]) * warrant.cva + ROUNDING), pfe
 
 
 def errors(got: Floats, truth: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
@@ -58,17 +63,28 @@ def errors(got: Floats, truth: Floats, weights: Floats) -> tuple[Floats, Floats,
     return np.abs(cva), np.abs(peak), np.abs(got[..., PFE, :] - truth[..., PFE, :])
 
 
-def shortfalls(
-    surrogate: Surrogate, parameters: Floats, truth: Floats, weights: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The factors at which bounds would just cover each market's `errors`."""
+class Shortfalls(NamedTuple):
+    """By market: the size of the move, and the `errors` over their scales."""
+
+    size: Floats
+    cva: Floats
+    peak_pfe: Floats
+    pfe: Floats
+
+
+def shortfalls(surrogate: Surrogate, parameters: Floats, truth: Floats, weights: Floats) -> Shortfalls:
     cva, peak, by_date = errors(surrogate.profiles(parameters), truth, weights)
-    grown = np.maximum(growth(surrogate.size(parameters - surrogate.anchor)), 1e-3)
-    cva_scale, pfe_scale = np.maximum(
-        [weights[: surrogate.form.dates] @ surrogate.epe_scale, surrogate.pfe_scale], 1e-30
+    scales = np.maximum([weights[: surrogate.form.dates] @ surrogate.epe_scale, surrogate.pfe_scale], 1e-30)
+    size = np.maximum(surrogate.size(parameters - surrogate.anchor), 1e-3)
+    return Shortfalls(size, cva / scales[0], peak / scales[1], by_date / scales[1])
+
+
+def covering(seen: Shortfalls, step: float, reach: float) -> Warrant:
+    """Takes the powers that cover the errors most tightly."""
+    grown = np.array([growth(seen.size, power) for power in _POWERS])
+    cva, pfe = (
+        int(((e / grown).max(axis=1) * np.sqrt(grown).mean(axis=1) ** 2).argmin()) for e in (seen.cva, seen.peak_pfe)
     )
-    return cva / grown / cva_scale, peak / grown / pfe_scale, by_date / grown[:, None] / pfe_scale
-
-
-def covering(cva: Floats, by_date: Floats, step: float, reach: float) -> Warrant:
-    return Warrant(_CVA_MARGIN * float(cva.max()), _PFE_MARGIN * by_date.max(axis=0), step, reach)
+    cva_factor, pfe_factors = (seen.cva / grown[cva]).max(), (seen.pfe / grown[pfe, :, None]).max(axis=0)
+    powers = float(_POWERS[cva]), float(_POWERS[pfe])
+    return Warrant(_CVA_MARGIN * float(cva_factor), _PFE_MARGIN * pfe_factors, step, reach, powers)

@@ -38,6 +38,7 @@ class Scenarios:
         size = count, len(self._unit)
         raggedness = random.choice([0.05, 0.15, 0.5], (count, 1), p=[0.4, 0.4, 0.2])
         moves = random.standard_normal(size) @ self._smooth.T + raggedness * random.standard_normal(size)
+        moves[:, self._volatilities] *= random.random((count, 1)) ** 2  # they often stand still
         jumps = np.flatnonzero(random.random(count) < 0.1)
         moves[jumps] *= 0.2
         moves[jumps, random.integers(size[1], size=len(jumps))] += random.choice([-2, 2], len(jumps))

@@ -13,14 +13,15 @@ from xvamon.models.compiled import compiled, inlined, nested
 from xvamon.models.exposure.lanes import exp, fill, normal
 from xvamon.models.exposure.layout import Records
 from xvamon.models.figures import Source
-from xvamon.models.surrogates.bounds import ROUGHNESS, ROUNDING
+from xvamon.models.surrogates.bounds import ROUNDING, SMALLEST_TESTED
 from xvamon.models.surrogates.surrogate import LEAST_DEVIATION
 
-ARRAYS = "inputs", "scales", "linear", "moments", "inner", "mix", "outer"
+ARRAYS = "inputs", "scales", "linear", "far_constant", "moments", "inner", "mix", "outer", "far_slopes", "near"
 ENTRY = np.dtype(
     [(name, "u8") for name in ARRAYS]
     + [(name, "i8") for name in ("parameters", "dates", "width", "hidden", "components", "called_today")]
-    + [(name, "f8") for name in ("cva_factor", "step", "reach", "pfe_scale", "threshold_receive", "threshold_pay")]
+    + [(name, "f8") for name in ("cva_factor", "cva_power", "pfe_power", "step", "reach", "pfe_scale")]
+    + [(name, "f8") for name in ("threshold_receive", "threshold_pay")]
     + [(name, "f8") for name in ("highest_cva", "highest_pfe", "strain")]
 )
 """One row's surrogate: the addresses of its arrays, their sizes, and its warrant. `inputs` is 0 if it has none.
@@ -90,12 +91,32 @@ def _features(x: Singles, entry: Records, market: Floats) -> float:
         value = market[int(inputs[0, p])]
         move = value - inputs[1, p]
         x[p + 1] = math.expm1(inputs[2, p] * move) / inputs[2, p]
-        step, reach = step + inputs[4, p] * (value - inputs[3, p]) ** 2, reach + inputs[4, p] * move**2
-    return math.sqrt(step) if step <= entry["step"] ** 2 and reach <= entry["reach"] ** 2 else math.nan
+        step, reach = step + inputs[4, p] * (value - inputs[3, p]) ** 4, reach + inputs[4, p] * move**4
+    return step**0.25 if step <= entry["step"] ** 4 and reach <= entry["reach"] ** 4 else math.nan
 
 
 @compiled
-def _values(out: Singles, scratch: Singles, x: Singles, entry: Records) -> None:
+def _fade(out: Singles, far: Singles, x: Singles, entry: Records, size: float) -> None:
+    """Moves the linear part towards the far slopes. A small move never reads them."""
+    near, width = numba.carray(_pointer(entry["near"]), 3, np.float32), entry["width"]
+    if size <= min(near[0], near[1], near[2]):
+        return
+    fill(far, 0.0)
+    _multiply(far, x[:1], entry["far_constant"])
+    _multiply(far, x[1:], entry["far_slopes"])
+    for profile in range(3):
+        farness = f4(max(1 - (near[profile] / size) ** 2, 0.0))
+        for j in range(profile * width, (profile + 1) * width):
+            out[j] += farness * (far[j] - out[j])
+
+
+@inlined
+def _growth(size: float, power: float) -> float:
+    return size**power if size > SMALLEST_TESTED else size * SMALLEST_TESTED ** (power - 1)
+
+
+@compiled
+def _values(out: Singles, scratch: Singles, x: Singles, entry: Records, size: float) -> None:
     width = entry["width"]
     moments, units, components = (
         scratch[0, : 2 * width],
@@ -107,6 +128,7 @@ def _values(out: Singles, scratch: Singles, x: Singles, entry: Records) -> None:
     _multiply(out, x, entry["linear"])
     _multiply(moments, x, entry["moments"])
     if entry["hidden"]:
+        _fade(out, scratch[5, : len(out)], x, entry, size)
         _multiply(units, x, entry["inner"])
         _softplus(units)
         _multiply(components, units, entry["mix"])
@@ -133,7 +155,7 @@ def serve(
 ) -> None:
     """Renews each touched row, or leaves it pending with its last numbers. `growth` undoes the discounting."""
     longest = max(3 * entries["width"].max(), entries["parameters"].max() + 1, entries["hidden"].max())
-    scratch, pfe, bound = np.empty((5, longest), np.float32), np.empty(len(growth)), np.empty(len(growth))
+    scratch, pfe, bound = np.empty((6, longest), np.float32), np.empty(len(growth)), np.empty(len(growth))
     for row in range(len(entries)):
         entry = entries[row]
         if not touched[row]:
@@ -145,11 +167,11 @@ def serve(
             continue
         dates, width, loss = entry["dates"], entry["width"], weights[party[row]]
         out, scales = scratch[4, : 3 * width], numba.carray(_pointer(entry["scales"]), (2, dates), np.float64)
-        _values(out, scratch, x, entry)
+        _values(out, scratch, x, entry, size)
 
         epe, ene, discounted, npv = out[:dates], out[width:], out[2 * width :], out[2 * width + dates]
         collateral = npv - min(max(npv, -entry["threshold_pay"]), entry["threshold_receive"])
-        grown, cva, cva_scale, peak, highest = size * (size + ROUGHNESS), 0.0, 0.0, 0.0, 0.0
+        grown, cva, cva_scale, peak, highest = _growth(size, entry["pfe_power"]), 0.0, 0.0, 0.0, 0.0
         for t in range(dates):
             level = discounted[t] * growth[t] - (collateral if t < entry["called_today"] else 0.0)
             if t == 0:
@@ -157,7 +179,7 @@ def serve(
             pfe[t], bound[t] = max(level, 0.0), entry["pfe_scale"] * (scales[1, t] * grown + ROUNDING)
             cva, cva_scale = cva + loss[t] * max(epe[t], 0.0), cva_scale + loss[t] * scales[0, t]
             peak, highest = max(peak, pfe[t]), max(highest, pfe[t] + bound[t])
-        cva_bound = cva_scale * (entry["cva_factor"] * grown + ROUNDING)
+        cva_bound = cva_scale * (entry["cva_factor"] * _growth(size, entry["cva_power"]) + ROUNDING)
         strain = max(
             cva_bound / max(cva, _SMALL_FIGURE * entry["highest_cva"], 1.0),
             (highest - peak) / max(peak, _SMALL_FIGURE * entry["highest_pfe"], 1.0),

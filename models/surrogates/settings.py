@@ -11,7 +11,7 @@ class SurrogateSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields
     enabled: bool = True
     train: bool = True
     """Whether networks are trained. Without them the anchors serve alone, over a smaller range."""
-    tolerance: Annotated[float, Meta(gt=0, le=0.2)] = 0.01
+    tolerance: Annotated[float, Meta(gt=0, le=0.2)] = 0.02
     """The largest error bound, as a share of the figure, with which a surrogate may answer."""
     store: str | None = None
     """The folder in which a worker keeps its networks; by default, under the user's cache folder."""

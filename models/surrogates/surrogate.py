@@ -6,6 +6,9 @@ With φ the features of the move from its centre, the outputs are
 
 The last two give the curvature. c and L are then set so that the value and the Jacobian equal the reference engine's at
 the anchor, which is the market on which it last ran. Moving the anchor therefore needs no training.
+
+The reference's Jacobian carries the noise of its paths, which a long move would magnify. So beyond a distance chosen on
+held-out markets, L gives way to slopes that were learnt from all the training markets.
 """
 
 from dataclasses import dataclass
@@ -27,11 +30,13 @@ _MEAN_SIZE = _MONEYNESS * (2 * ndtr(_MONEYNESS) - 1) + 2 * DENSITY_AT_ZERO * np.
 
 
 class Network(NamedTuple):
-    """softplus([1, φ] @ inner) @ mix @ outer."""
+    """softplus([1, φ] @ inner) @ mix @ outer, and the slopes that go with it far from the anchor."""
 
     inner: Singles  # (1 + parameters, hidden)
     mix: Singles  # (hidden, components)
     outer: Singles  # (components, 3 × width)
+    far_slopes: Singles  # (parameters, 3 × width)
+    near: Singles  # (3,): for each profile, the size of move up to which the anchor's slopes stand alone
 
 
 class Curvature(NamedTuple):
@@ -50,25 +55,37 @@ class Surrogate:
     anchor: Floats
     linear: Singles
     """(1 + parameters, 3, width): c, then L."""
+    far_constant: Singles
+    """(3, width): what stands in for c beside the network's far slopes."""
     form: Form
     relevance: Floats
-    """The weights on the squared moves of the parameters that give a move's squared size."""
+    """A move's size is (Σ relevance × move⁴)^¼. Fourth powers make a jump in one parameter count for much."""
     epe_scale: Floats
     pfe_scale: float
     """What errors are measured against: the figure at the anchor, plus what moves of size 1 could add to it."""
 
     def size(self, move: Floats) -> Floats:
-        return np.sqrt(move**2 @ self.relevance)
+        return np.sqrt(np.sqrt(np.square(move**2) @ self.relevance))
 
     def values(self, parameters: Floats) -> Floats:
         """(..., 3, width), in the form of a label."""
         x = _with_one(self.space.features(parameters - self.curvature.centre))
-        return np.tensordot(x, self.linear, 1) + _bent(self.curvature, x)
+        linear = np.tensordot(x, self.linear, 1)
+        if net := self.curvature.network:
+            far = self.far_constant + (x[..., 1:] @ net.far_slopes).reshape(linear.shape)
+            linear += self._farness(net, parameters) * (far - linear)
+        return linear + _bent(self.curvature, x)
+
+    def _farness(self, net: Network, parameters: Floats) -> Floats:
+        size = np.maximum(self.size(parameters - self.anchor), 1e-9)[..., None]
+        return np.maximum(1 - (net.near / size) ** 2, 0)[..., None]
 
     def jacobian(self, parameters: Floats) -> Floats:
-        """(parameters, 3, width)."""
+        """(parameters, 3, width). It estimates the reference's, so the fading of L is not itself differentiated."""
         move = parameters - self.curvature.centre
         slopes = _bent_slopes(self.curvature, _with_one(self.space.features(move))) + self.linear[1:]
+        if (net := self.curvature.network) and (farness := self._farness(net, parameters)).any():
+            slopes += farness.astype(np.float32) * (net.far_slopes.reshape(slopes.shape) - self.linear[1:])
         return slopes * np.exp(self.space.bend * move)[:, None, None]
 
     def profiles(self, parameters: Floats) -> Floats:
@@ -131,7 +148,10 @@ def anchored(space: Space, label: Label, curvature: Curvature | None = None) -> 
     x = _with_one(space.features(move))
     linear = np.empty((len(x), *label.values.shape), np.float32)
     linear[1:] = label.jacobian * np.exp(-space.bend * move)[:, None, None] - _bent_slopes(curvature, x)
-    linear[0] = label.values - _bent(curvature, x) - np.tensordot(x[1:], linear[1:], 1)
+    straight = label.values - _bent(curvature, x)
+    linear[0] = straight - np.tensordot(x[1:], linear[1:], 1)
+    if net := curvature.network:
+        straight -= (x[1:] @ net.far_slopes).reshape(straight.shape)
 
     dates = label.form.dates
     swings = np.abs(label.jacobian[:, ::PFE, :dates]) * space.unit[:, None, None]
@@ -139,9 +159,10 @@ def anchored(space: Space, label: Label, curvature: Curvature | None = None) -> 
     scales[1] /= label.form.bond(label.parameters)
     scales += label.profiles[::PFE]
     # Every parameter counts a little, since one that has no effect here may have some further out.
-    importance = np.sqrt((swings.sum(axis=2) / np.maximum(scales.sum(axis=1), 1e-30)).sum(axis=1))
-    importance += 0.02 * importance.mean() + 1e-30
-    relevance = np.where(space.frozen, 1e30, importance / importance.sum() / space.unit**2)
+    importance = (swings.sum(axis=2) / np.maximum(scales.sum(axis=1), 1e-30)).sum(axis=1) ** 0.75
+    importance += 0.01 * importance.mean() + 1e-30
+    relevance = np.where(space.frozen, 1e60, importance / importance.sum() / space.unit**4)
+    far_constant, pfe_scale = straight.astype(np.float32), float(scales[1].max())
     return Surrogate(
-        space, curvature, label.parameters, linear, label.form, relevance, scales[0], float(scales[1].max())
+        space, curvature, label.parameters, linear, far_constant, label.form, relevance, scales[0], pfe_scale
     )

@@ -12,8 +12,8 @@ from xvamon.models.exposure.plan import Simulated
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.surrogates import bounds
-from xvamon.models.surrogates.bounds import Warrant
-from xvamon.models.surrogates.dataset import Dataset, dataset_of, initial_weights
+from xvamon.models.surrogates.bounds import Shortfalls, Warrant
+from xvamon.models.surrogates.dataset import EVERYWHERE, Dataset, dataset_of, initial_weights
 from xvamon.models.surrogates.labels import Label, label_of, labelled
 from xvamon.models.surrogates.scenarios import Scenarios
 from xvamon.models.surrogates.space import moved_to, space_of
@@ -21,10 +21,11 @@ from xvamon.models.surrogates.surrogate import Curvature, Network, Surrogate, an
 
 MARKETS = 96
 HELD_OUT_ANCHORS, HELD_OUT_EACH = 6, 16
-STEP, REACH = 2.0, 2.5
-RECENTRE = 1.25
+STEP, REACH = 2.5, 3.0
+RECENTRE = 1.0
 """A network is trained again once its anchor is this far from its centre."""
-SLOPE_WEIGHT = 1.0
+SLOPE_WEIGHT = 0.5
+_NEAR = 0.12, 0.3, 0.8, EVERYWHERE
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,29 +100,36 @@ class Study:
             trials.append(Trial(anchor, markets, np.array([self.label(m, Detail.VALUES).profiles for m in markets])))
         return trials
 
+    def shortfalls(self, network: Network | None, trials: list[Trial]) -> Shortfalls:
+        curvature = self.base.curvature._replace(network=network) if network else None
+        each = [
+            bounds.shortfalls(anchored(self.space, t.anchor, curvature), t.parameters, t.profiles, self.job.weights)
+            for t in trials
+        ]
+        return Shortfalls(*(np.concatenate(parts) for parts in zip(*each, strict=True)))
+
     def promoted(self, network: Network, trials: list[Trial]) -> Trained:
         """Keeps the network only if it beats the anchor alone, in CVA and peak PFE, on the held-out markets."""
-        job, outcomes = self.job, []
-        for curvature in None, self.base.curvature._replace(network=network):
-            shortfalls = [
-                bounds.shortfalls(anchored(self.space, t.anchor, curvature), t.parameters, t.profiles, job.weights)
-                for t in trials
-            ]
-            cva, peak, by_date = (np.concatenate(parts) for parts in zip(*shortfalls, strict=True))
-            warrant = bounds.covering(cva, by_date, STEP, REACH)
-            outcomes.append(
-                (
-                    cva @ cva + peak @ peak,
-                    Trained(job.netting_set, job.signature, curvature or self.base.curvature, warrant),
-                )
-            )
-        return min(outcomes, key=lambda outcome: outcome[0])[1]
+        by_distance = [self.shortfalls(network._replace(near=np.full(3, d, np.float32)), trials) for d in _NEAR]
+        for_epe, for_pfe = (_NEAR[np.argmin([_loss(s.size, s[k]) for s in by_distance])] for k in (1, 2))
+        network = network._replace(near=np.array([for_epe, for_epe, for_pfe], np.float32))
+        outcomes = [(candidate, self.shortfalls(candidate, trials)) for candidate in (None, network)]
+        winner, seen = min(outcomes, key=lambda o: _loss(o[1].size, o[1].cva) + _loss(o[1].size, o[1].peak_pfe))
+        curvature = self.base.curvature._replace(network=winner)
+        return Trained(self.job.netting_set, self.job.signature, curvature, bounds.covering(seen, STEP, REACH))
+
+
+def _loss(size: Floats, errors: Floats) -> float:
+    return float(np.mean(errors**2 / size))
 
 
 def fitted(datasets: Sequence[Dataset], initial: Sequence[Floats], slope_weight: float = SLOPE_WEIGHT) -> list[Network]:
     from xvamon.models.surrogates.twin import fit  # TensorFlow stays out of every process that only serves
 
-    return [d.network(*weights) for d, weights in zip(datasets, fit(datasets, initial, slope_weight), strict=True)]
+    return [
+        d.network(*weights, slope_weight)
+        for d, weights in zip(datasets, fit(datasets, initial, slope_weight), strict=True)
+    ]
 
 
 def train(jobs: Sequence[Job], beat: Callable[[], None] = lambda: None) -> list[Trained]:

@@ -26,10 +26,16 @@ def _spec(*shape: int | None) -> tf.TensorSpec:
 def _normal_equations(
     inner: tf.Tensor, inputs: tf.Tensor, values: tf.Tensor, slopes: tf.Tensor, slope_weight: tf.Tensor
 ) -> tuple[tf.Tensor, tf.Tensor]:
-    """A and B such that the twin loss is tr(Mᵀ A M) - 2 tr(Mᵀ B), but for a constant."""
+    """A and B such that the twin loss is tr(Mᵀ A M) - 2 tr(Mᵀ B), but for a constant.
+
+    Each unit is taken less its mean and its mean slope, which the linear part of a surrogate supplies for nothing.
+    """
     weights = inner[:, 1:]
-    activation = inputs @ weights + inner[:, :1]
-    units, gates = tf.nn.softplus(activation), tf.sigmoid(activation)
+    moves = inputs @ weights
+    gates = tf.sigmoid(moves + inner[:, :1])
+    mean_gates = tf.reduce_mean(gates, axis=1, keepdims=True)
+    units, gates = tf.nn.softplus(moves + inner[:, :1]) - moves * mean_gates, gates - mean_gates
+    units -= tf.reduce_mean(units, axis=1, keepdims=True)
     twin = tf.matmul(gates, gates, transpose_a=True) * tf.matmul(weights, weights, transpose_a=True)
     gated = tf.matmul(tf.cast(gates, tf.float32), slopes, transpose_a=True)
     gated = tf.cast(tf.reshape(gated, (-1, HIDDEN, INPUTS, COMPONENTS)), tf.float64)
