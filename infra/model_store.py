@@ -71,7 +71,7 @@ def _checked(netting_set: str, arrays: dict[str, np.ndarray]) -> Trained:
         raise ValueError("its contents do not match their digest")
     network = Network(*(arrays[name] for name in Network._fields)) if "mix" in arrays else None
     inputs, width = len(arrays["centre"]) + 1, width_of(len(arrays["pfe_factors"]))
-    shapes = {"moments": (inputs, 2, width)}
+    shapes: dict[str, tuple[int, ...]] = {"moments": (inputs, 2, width)}
     if network:
         shapes |= {"inner": (inputs, len(network.mix)), "outer": (network.mix.shape[1], 3 * width)}
         shapes |= {"far_slopes": (inputs - 1, 3 * width), "near": (3,)}
@@ -79,4 +79,9 @@ def _checked(netting_set: str, arrays: dict[str, np.ndarray]) -> Trained:
         raise ValueError("its arrays do not fit together")
     cva, step, reach, cva_power, pfe_power = arrays["warrant"].tolist()
     curvature = Curvature(arrays["centre"], arrays["moments"], network)
-    return Trained(netting_set, str(arrays["signature"]), curvature, Warrant(cva, arrays["pfe_factors"], step, reach, (cva_power, pfe_power)))
+    return Trained(
+        netting_set,
+        str(arrays["signature"]),
+        curvature,
+        Warrant(cva, arrays["pfe_factors"], step, reach, (cva_power, pfe_power)),
+    )

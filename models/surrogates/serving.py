@@ -46,12 +46,14 @@ class Sheet(NamedTuple):
     source: Records
 
 
-@intrinsic
-def _pointer(_: Any, address: Any) -> Any:
+def _address_as_pointer(_: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(numba.types.voidptr))
 
     return numba.types.voidptr(address), generate
+
+
+_pointer: Any = intrinsic(_address_as_pointer)
 
 
 @compiled
@@ -83,7 +85,7 @@ def _softplus(units: Singles) -> None:
 
 
 @compiled
-def _features(x: Singles, entry: Records, market: Floats) -> float:
+def _features(x: Singles, entry: Any, market: Floats) -> float:
     """Returns the size of the move from the anchor, which is NaN outside the warrant."""
     inputs = numba.carray(_pointer(entry["inputs"]), (5, entry["parameters"]), np.float64)
     x[0], step, reach = 1.0, 0.0, 0.0
@@ -96,7 +98,7 @@ def _features(x: Singles, entry: Records, market: Floats) -> float:
 
 
 @compiled
-def _fade(out: Singles, far: Singles, x: Singles, entry: Records, size: float) -> None:
+def _fade(out: Singles, far: Singles, x: Singles, entry: Any, size: float) -> None:
     """Moves the linear part towards the far slopes. A small move never reads them."""
     near, width = numba.carray(_pointer(entry["near"]), 3, np.float32), entry["width"]
     if size <= min(near[0], near[1], near[2]):
@@ -116,7 +118,7 @@ def _growth(size: float, power: float) -> float:
 
 
 @compiled
-def _values(out: Singles, scratch: Singles, x: Singles, entry: Records, size: float) -> None:
+def _values(out: Singles, scratch: Singles, x: Singles, entry: Any, size: float) -> None:
     width = entry["width"]
     moments, units, components = (
         scratch[0, : 2 * width],
