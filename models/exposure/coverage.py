@@ -4,19 +4,31 @@ from collections.abc import Iterable
 
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.snapshot import Snapshot
-from xvamon.models.products.claims import Claim, flows_of
+from xvamon.models.products.claims import Claim, Flows, flows_of
+
+Answers = dict[tuple[str, str | None], str | None]
+"""By asset and index: what is missing."""
 
 
-def lacking(claims: Iterable[Claim], snapshot: Snapshot, conventions: Conventions) -> str | None:
-    """The first thing that is missing to value the claims, if any."""
+def lacking(claims: Iterable[Claim], snapshot: Snapshot, conventions: Conventions, known: Answers) -> str | None:
+    """The first thing that is missing to value the claims, if any. `known` keeps the answers for one snapshot."""
     for claim in claims:
         for flows in flows_of(claim):
-            if reason := _for_asset(snapshot.base, snapshot, conventions) or _for_asset(
-                flows.asset, snapshot, conventions
-            ):
-                return reason
-            if flows.index and f"CURVE/{flows.index}" not in snapshot.blocks:
-                return _absent(snapshot, f"CURVE/{flows.index}", f"curve {flows.index}")
+            need = flows.asset, flows.index
+            if need not in known:
+                known[need] = _for_asset(snapshot.base, snapshot, conventions) or _for_flows(
+                    flows, snapshot, conventions
+                )
+            if known[need]:
+                return known[need]
+    return None
+
+
+def _for_flows(flows: Flows, snapshot: Snapshot, conventions: Conventions) -> str | None:
+    if reason := _for_asset(flows.asset, snapshot, conventions):
+        return reason
+    if flows.index and f"CURVE/{flows.index}" not in snapshot.blocks:
+        return _absent(snapshot, f"CURVE/{flows.index}", f"curve {flows.index}")
     return None
 
 

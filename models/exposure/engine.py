@@ -70,6 +70,7 @@ def _run(plan: Simulated, market: Market, settings: EngineSettings, detail: Deta
         priced=np.empty(len(book.flows), layout.PRICED),
         boundaries=np.empty(groups, layout.BOUNDARY),
         atoms=np.empty(16 * variables + 4 * (len(book.flows) + len(book.times)) + 32, layout.ATOM),
+        option_atoms=np.empty(16, layout.ATOM),
         moments=np.zeros((3, groups, curve_dual, order)),
         moment_adjoint=np.zeros((3, groups, order, MEASURES)),
         cursor=np.empty((2, groups), np.int64),
@@ -77,6 +78,7 @@ def _run(plan: Simulated, market: Market, settings: EngineSettings, detail: Deta
         exercise_variable=np.empty(groups, np.int64),
         coefficients=np.empty(max(order, variables, dual)),
         dots=np.empty(MEASURES),
+        row_dots=np.empty((max(order, variables) + 4, MEASURES)),
         jacobian=np.zeros((MEASURES, parameters)),
     )
     law = Distribution(
@@ -84,6 +86,7 @@ def _run(plan: Simulated, market: Market, settings: EngineSettings, detail: Deta
         mean=np.empty((variables, dual)),
         factor=np.empty((variables, variables, dual)),
         fixing_weights=np.zeros((len(book.times), 2)),
+        fixing_adjoint=np.empty((len(book.times), 2, MEASURES)),
     )
     out = Output(
         measures=np.empty((MEASURES, dates)),
@@ -100,13 +103,13 @@ def _run(plan: Simulated, market: Market, settings: EngineSettings, detail: Deta
 
 
 def _paths(variables: int, assets: int, order: int, count: int) -> Paths:
-    sizes = variables, variables, 2 * assets, 2, 2, MEASURES, _SCRATCH_ROWS + order, 1
+    sizes = variables, variables, 2 * assets, 2, 2, MEASURES, _SCRATCH_ROWS + order
     rows, parts, first = aligned_rows(sum(sizes), count), [], 0
     for size in sizes:
         parts.append(rows[first : first + size])
         first += size
-    state, state_adjoint, growth, values, value_adjoint, seeds, scratch, ones = parts
+    state, state_adjoint, growth, values, value_adjoint, seeds, scratch = parts
     growth = growth.reshape(2, assets, count)
-    growth[:, 0] = ones[:] = 1
+    growth[:, 0] = 1
     draws = normals(-(-variables // 16) * 16, count)
-    return Paths(draws, state, state_adjoint, growth, values, value_adjoint, seeds, scratch, ones[0])
+    return Paths(draws, state, state_adjoint, growth, values, value_adjoint, seeds, scratch, draws[0])

@@ -29,12 +29,12 @@ def _add_ratio_variance(
     out: Floats, scale: float, frame: Frame, market: Market, book: Schedule, g: int, time: int
 ) -> None:
     """Of the logarithm of one leg over the other, up to `time`."""
-    end = 0
+    atoms, end = frame.option_atoms, 0
     for leg in range(2):
         asset, k, sign = book.groups[g + leg]["asset"], book.groups[g + leg]["first"], 1.0 - 2 * leg
-        end = push_bond(frame.atoms, end, len(market.reversion), asset, time, frame.priced[k]["h"], sign)
-        end = push_running_leg(frame.atoms, end, asset, book.flows[k], frame.priced[k], time, sign)
-    add_covariance(out, scale, frame.covariance, frame.atoms[:end], frame.atoms[:end])
+        end = push_bond(atoms, end, len(market.reversion), asset, time, frame.priced[k]["h"], sign)
+        end = push_running_leg(atoms, end, asset, book.flows[k], frame.priced[k], time, sign)
+    add_covariance(out, scale, frame.covariance, atoms[:end], atoms[:end])
 
 
 @nested

@@ -24,6 +24,7 @@ from xvamon.models.exposure.layout import (
 )
 from xvamon.models.exposure.linear import value_flows
 from xvamon.models.exposure.moments import add_flows, chain_moments, chain_unit, price_flows, step_back, terms_needed
+from xvamon.models.exposure.running import chain_running_coupons
 from xvamon.models.exposure.sampling import Quantiles
 from xvamon.models.exposure.states import Distribution, growth_variable, holds_flows
 from xvamon.models.exposure.statistics import Margin
@@ -105,7 +106,14 @@ def _value_groups(
 
 @nested
 def _differentiate(
-    paths: Paths, frame: Frame, market: Market, book: Schedule, looks: Ints, bank: int, epe_by_moment: Floats
+    law: Distribution,
+    paths: Paths,
+    frame: Frame,
+    market: Market,
+    book: Schedule,
+    looks: Ints,
+    bank: int,
+    epe_by_moment: Floats,
 ) -> None:
     for variable in range(bank):
         lanes.fill(paths.state_adjoint[variable], 0.0)
@@ -113,6 +121,9 @@ def _differentiate(
         _value_groups(paths, frame, market, book, look, looks[look], True)
         lanes.pull(frame.dots, paths.seeds, paths.value_adjoint[look], paths.value[look])
         chain_unit(frame.jacobian, frame.dots, -1.0, market, 0, book.times[looks[look]])
+        for g in range(len(book.groups) if len(looks) > 1 else 0):
+            if frame.fixing_variable[look, g] >= 0 and book.groups[g]["kind"] < RECEIVED:
+                chain_running_coupons(law, paths, frame, market, book, g, look, looks[look], bank)
     for slot in range(AT_EXPIRY + 1):
         for g in range(len(book.groups)):
             adjoint = frame.moment_adjoint[slot, g]
@@ -140,8 +151,8 @@ def _net_value(paths: Paths, market: Market, book: Schedule, looks: Ints, margin
         statistics.subtract_collateral(net, paths.value_adjoint[1], paths.value[1], scale, margin)
 
 
-@inner
-def simulate(
+@nested
+def _simulate(
     out: Output,
     paths: Paths,
     frame: Frame,
@@ -151,7 +162,6 @@ def simulate(
     margin: Margin,
     quantiles: Quantiles,
 ) -> float:
-    """Fills `out`, and returns today's value before collateral."""
     _prepare(frame, market, book)
     npv, dates = 0.0, len(book.looks)
     for date in range(dates - 1, -1, -1):
@@ -184,8 +194,8 @@ def simulate(
         if len(out.jacobian):
             statistics.set_seeds(paths.seeds, net, discount, bond, mean, deviation)
             wanted = out.epe_by_moment[date] if len(out.epe_by_moment) else out.jacobian[:0]
-            _differentiate(paths, frame, market, book, looks, bank, wanted)
-            states.chain_states(law, paths, frame.jacobian, frame.dots, bank)
+            _differentiate(law, paths, frame, market, book, looks, bank, wanted)
+            states.chain_states(law, paths, frame.jacobian, frame.row_dots, bank)
             frame.dots[EPE], frame.dots[ENE], frame.dots[PFE], frame.dots[DEVIATION] = epe, ene, 0.0, 0.0
             chain_unit(frame.jacobian, frame.dots, 1.0, market, 0, day)
             for measure in range(frame.jacobian.shape[0]):
@@ -193,3 +203,19 @@ def simulate(
                     out.jacobian[date, measure, parameter] = frame.jacobian[measure, parameter]
                     frame.jacobian[measure, parameter] = 0.0
     return npv
+
+
+@inner
+def simulate(
+    out: Output,
+    paths: Paths,
+    frame: Frame,
+    law: Distribution,
+    market: Market,
+    book: Schedule,
+    margin: Margin,
+    quantiles: Quantiles,
+) -> float:
+    """Fills `out`, and returns today's value before collateral."""
+    # Numba compiles a callee once for each kind of caller, so all callers are kept of one kind.
+    return _simulate(out, paths, frame, law, market, book, margin, quantiles)

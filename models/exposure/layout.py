@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from xvamon.models.arrays import Floats, Ints, Singles
 
 Records = NDArray[Any]
+Record = Any
 
 RATE_UNIT = 0.05
 """Rate states are counted in this unit, which keeps their powers within single precision."""
@@ -27,14 +28,30 @@ EPE, ENE, PFE, DEVIATION = range(4)
 MEASURES = 4
 
 FLOW = np.dtype(
-    [("amount", "f8"), ("power", "f8"), ("pay", "i4"), ("start", "i4"), ("end", "i4"), ("fixes", "i4")]
-    + [("curve", "i2"), ("compounded", "?")],
+    [
+        ("amount", "f8"),
+        ("power", "f8"),
+        ("pay", "i4"),
+        ("start", "i4"),
+        ("end", "i4"),
+        ("fixes", "i4"),
+        ("curve", "i2"),
+        ("compounded", "?"),
+    ],
     align=True,
 )
 """`fixes` indexes the plan's times; the other dates are days."""
 GROUP = np.dtype(
-    [("sign", "f8"), ("kind", "i8"), ("asset", "i8"), ("first", "i8"), ("stop", "i8")]
-    + [("expiry", "i8"), ("last_day", "i8"), ("longest_period", "i8")]
+    [
+        ("sign", "f8"),
+        ("kind", "i8"),
+        ("asset", "i8"),
+        ("first", "i8"),
+        ("stop", "i8"),
+        ("expiry", "i8"),
+        ("last_day", "i8"),
+        ("longest_period", "i8"),
+    ]
 )
 """Flows `first` to `stop`, in order of payment. `expiry` indexes the plan's times."""
 PRICED = np.dtype([("value", "f8"), ("h", "f8"), ("z_weight", "f8"), ("i_weight", "f8")])
@@ -76,7 +93,7 @@ class Market(NamedTuple):
 class Paths(NamedTuple):
     """Rows of one number per path, for the date being valued."""
 
-    normals: Singles  # (variables, paths)
+    normals: Singles  # (1 + variables, paths): a row of ones, then the draws
     state: Singles  # (variables, paths)
     state_adjoint: Singles
     growth: Singles  # (looks, assets, paths): an asset's price in base currency, over its forward
@@ -93,7 +110,8 @@ class Frame(NamedTuple):
     covariance: Floats  # (times, processes, processes, dual): for all dates
     priced: Records
     boundaries: Records
-    atoms: Records
+    atoms: Records  # of the date's variables
+    option_atoms: Records  # of the option being valued
     moments: Floats  # (3, groups, curve dual, order)
     moment_adjoint: Floats  # (3, groups, order, measures)
     cursor: Ints  # (looks, groups): the first flow paid after the look
@@ -101,4 +119,5 @@ class Frame(NamedTuple):
     exercise_variable: Ints  # (groups,)
     coefficients: Floats
     dots: Floats  # (measures,)
+    row_dots: Floats  # (rows, measures)
     jacobian: Floats  # (measures, parameters): pillars, spots, then volatilities

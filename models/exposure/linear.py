@@ -53,6 +53,8 @@ def value_flows(
         lanes.add_product(paths.state_adjoint[growth_variable(market, look, c)], 1.0, carry, flows)
     if running >= 0:
         lanes.add(paths.state_adjoint[running], unit, carry)
+    if running >= 0 and book.looks.shape[1] == 1:
+        # The coupons are taken to move as the unit does. Only collateral leaves so little else that this shows.
         lanes.pull(dots, paths.seeds, carry, paths.state[running])
         chain_unit(frame.jacobian, dots, unit, market, c, day)
 
@@ -61,10 +63,10 @@ def value_flows(
     lanes.polynomial(row, powers, count - 1, x)
     lanes.add_product(paths.state_adjoint[rate_variable(market, look, c)], 1.0, carry, row)
     adjoint = frame.moment_adjoint[look, g]
+    lanes.pull_powers(frame.row_dots, paths.seeds, carry, x, paths.scratch[4:], count)
     for j in range(count):
-        lanes.pull(dots, paths.seeds, carry, x if j else paths.ones)
-        if j:
-            lanes.scale_by(carry, x)
+        for measure in range(len(dots)):
+            dots[measure] = frame.row_dots[j, measure]
         if j < count - 2:  # a martingale's derivative in the variance is minus half its second in the state
             chain_rate_variance(market, frame, -0.5 * (j + 1) * powers[j + 1], c, time, day)
         weight = 1.0

@@ -119,13 +119,20 @@ def step_back(moments: Floats, powers: Floats, market: Market, currency: int, la
 
 
 @nested
-def chain_unit(jacobian: Floats, dots: Floats, scale: float, market: Market, asset: int, day: int) -> None:
-    """Carries derivatives in the logarithm of today's value of one unit of an asset, paid on `day`."""
-    first = market.columns[asset]
-    k, before, after = pillar_weights(market.pillars[asset], market.columns[asset + 1] - first, day)
+def chain_discount(jacobian: Floats, dots: Floats, scale: float, market: Market, curve: int, day: int) -> None:
+    """Carries derivatives in the logarithm of a discount factor."""
+    first = market.columns[curve]
+    k, before, after = pillar_weights(market.pillars[curve], market.columns[curve + 1] - first, day)
     for measure in range(len(dots)):
         jacobian[measure, first + max(k - 2, 0)] += scale * dots[measure] * before
         jacobian[measure, first + k - 1] += scale * dots[measure] * after
+
+
+@nested
+def chain_unit(jacobian: Floats, dots: Floats, scale: float, market: Market, asset: int, day: int) -> None:
+    """Carries derivatives in the logarithm of today's value of one unit of an asset, paid on `day`."""
+    chain_discount(jacobian, dots, scale, market, asset, day)
+    for measure in range(len(dots)):
         for spot in range(market.spot_loading.shape[1]):
             jacobian[measure, market.columns[-1] + spot] += scale * dots[measure] * market.spot_loading[asset, spot]
 

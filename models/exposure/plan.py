@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from xvamon.models.arrays import Floats, Ints
-from xvamon.models.exposure.coverage import lacking
+from xvamon.models.exposure.coverage import Answers, lacking
 from xvamon.models.exposure.layout import Schedule
 from xvamon.models.exposure.model import Scope
 from xvamon.models.exposure.schedule import gather, most_variables, schedule_of
@@ -66,10 +66,11 @@ def resolve_portfolio(portfolio: Portfolio, snapshot: Snapshot, conventions: Con
     """Leaves out, and names, the trades that this market cannot price."""
     context = Context(conventions, snapshot.date.toordinal(), snapshot.fixings, snapshot.equity_currencies)
     out, left_out = Resolved(context), defaultdict(list)
+    known: Answers = {}
     for trade_id in sorted(portfolio.trades):
         try:
             claims = resolve(portfolio.trades[trade_id], context)
-            reason = lacking(claims, snapshot, conventions)
+            reason = lacking(claims, snapshot, conventions, known)
         except (ValueError, LookupError) as error:
             reason = str(error)
         if reason:

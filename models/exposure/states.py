@@ -29,6 +29,7 @@ from xvamon.models.exposure.layout import (
     Frame,
     Market,
     Paths,
+    Record,
     Records,
     Schedule,
 )
@@ -41,6 +42,7 @@ class Distribution(NamedTuple):
     mean: Floats  # (variables, dual)
     factor: Floats  # (variables, variables, dual)
     fixing_weights: Floats  # (times, 2), zero between uses
+    fixing_adjoint: Floats  # (times, 2, measures)
 
 
 @inlined
@@ -55,7 +57,7 @@ def growth_variable(market: Market, look: int, asset: int) -> int:
 
 
 @inlined
-def holds_flows(group: Records, times: Ints, day: int) -> bool:
+def holds_flows(group: Record, times: Ints, day: int) -> bool:
     """Whether a group is, on some paths at least, a plain set of flows on that day."""
     exercised = group["kind"] == PHYSICAL_SWAPTION and times[group["expiry"]] <= day
     return (group["kind"] == LINEAR or exercised) and day < group["last_day"]
@@ -127,7 +129,7 @@ def _add_running_coupons(
 
 
 @nested
-def push_running_leg(atoms: Records, end: int, c: int, flow: Records, priced: Records, time: int, sign: float) -> int:
+def push_running_leg(atoms: Records, end: int, c: int, flow: Record, priced: Record, time: int, sign: float) -> int:
     """Appends the part of one flow's ξ that its fixing has frozen."""
     if flow["fixes"] >= time:
         return end
@@ -199,17 +201,16 @@ def draw(law: Distribution, paths: Paths, weights: Floats, bank: int) -> None:
         count = min(i + 1, bank)
         for j in range(count):
             weights[j] = law.factor[i, j, 0]
-        lanes.combine(paths.state[i], law.mean[i, 0], weights, paths.normals, count)
+        lanes.combine(paths.state[i], law.mean[i, 0], weights, paths.normals[1:], count)
 
 
 @nested
 def chain_states(law: Distribution, paths: Paths, jacobian: Floats, dots: Floats, bank: int) -> None:
-    """Carries the derivatives in the variables on to the volatilities."""
+    """Carries the derivatives in the variables on to the volatilities. `dots` is (rows, measures)."""
     for i in range(bank + 1):
-        for j in range(-1, min(i + 1, bank)):
-            if j >= 0 and law.factor[j, j, 0] == 0.0:
-                continue
-            lanes.pull(dots, paths.seeds, paths.state_adjoint[i], paths.normals[j] if j >= 0 else paths.ones)
+        count = 1 + min(i + 1, bank)
+        lanes.pull_rows(dots, paths.seeds, paths.state_adjoint[i], paths.normals, count)
+        for j in range(count):
             if i == bank:  # only EPE and ENE are discounted
-                dots[PFE] = dots[DEVIATION] = 0.0
-            chain_volatility(jacobian, dots, 1.0, law.factor[i, j] if j >= 0 else law.mean[i])
+                dots[j, PFE] = dots[j, DEVIATION] = 0.0
+            chain_volatility(jacobian, dots[j], 1.0, law.factor[i, j - 1] if j else law.mean[i])

@@ -13,6 +13,8 @@ from xvamon.models.exposure.layout import BLOCKS, DEVIATION, ENE, EPE
 
 _SLACK = 24
 """How many paths more than needed a search for the tail may settle for."""
+_STRIDE = 64
+"""A vectorised loop takes this many values to a turn, and any that are left over much more slowly."""
 
 
 class Margin(NamedTuple):
@@ -51,7 +53,8 @@ def expectations(blocks: Floats, net: Singles, discount: Singles, scale: float) 
             offset += value - pivot
             square += (value - pivot) * (value - pivot)
         blocks[block] = scale * owed / size
-        epe, ene, total, squares = epe + owed, ene + owing, total + offset, squares + square
+        epe, ene = epe + float(owed), ene + float(owing)
+        total, squares = total + float(offset), squares + float(square)
     count = len(net)
     variance = squares / count - (total / count) ** 2
     return scale * epe / count, scale * ene / count, pivot + total / count, 0.0 if variance < 0 else math.sqrt(variance)
@@ -108,6 +111,19 @@ def _gather_tail(tail: Singles, chosen: Singles, net: Singles, needed: int, mean
 
 
 @nested
+def _count_larger(out: Singles, values: Singles, count: int) -> None:
+    """For each of the first `count` values, how many of them are larger. At this size that is quicker than a sort."""
+    padded = min(-(-count // _STRIDE) * _STRIDE, len(values))
+    lanes.fill(values[count:padded], -math.inf)
+    lanes.fill(out[:padded], 0.0)
+    for k in range(0, count, 4):
+        a, b, c, d = values[k], values[k + 1], values[k + 2], values[k + 3]
+        for j in range(padded):
+            value = values[j]
+            out[j] += f4(a > value) + f4(b > value) + f4(c > value) + f4(d > value)
+
+
+@nested
 def quantile(
     seed: Singles, scratch: Singles, net: Singles, weights: Floats, mean: float, deviation: float
 ) -> tuple[float, float]:
@@ -118,14 +134,14 @@ def quantile(
     lanes.fill(seed, 0.0)
     tail, chosen = scratch[0], scratch[1]
     count = _gather_tail(tail, chosen, net, len(weights), mean, deviation)
-    padded = min(-(-count // 32) * 32, len(tail))
-    lanes.fill(tail[count:padded], -math.inf)
+    above, tied = scratch[3], scratch[4]
+    _count_larger(above, tail, count)
+    lanes.fill(tied[:count], 0.0)
     level = by_rank = mean_rank = mean_square = 0.0
     for k in range(count):
-        above, value, own = f4(0.0), tail[k], chosen[k]
-        for j in range(padded):
-            above += f4(1.0) if (tail[j] > value) | ((tail[j] == value) & (chosen[j] < own)) else f4(0.0)
-        rank = int(above)
+        value, own, rank = tail[k], chosen[k], int(above[k])
+        tied[rank] += 1
+        rank += int(tied[rank]) - 1
         weight = weights[rank] if rank < len(weights) else 0.0
         seed[int(own)] = weight
         level, by_rank = level + weight * value, by_rank + weight * value * rank

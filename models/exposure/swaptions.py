@@ -146,10 +146,10 @@ def value_swaption(
         frame.coefficients,
     )
     lanes.multiply(carry, group["sign"], scale, paths.value_adjoint[look])
+    lanes.pull_rows(frame.row_dots, paths.seeds, carry, basis, count)
     for n in range(count):
-        lanes.pull(dots, paths.seeds, carry, basis[n])
         for measure in range(len(dots)):
-            frame.moment_adjoint[AT_EXPIRY, g, n, measure] += dots[measure]
+            frame.moment_adjoint[AT_EXPIRY, g, n, measure] += frame.row_dots[n, measure]
     if c:
         lanes.add_product(paths.state_adjoint[growth_variable(market, look, c)], 1.0, carry, total)
     for n in range(count - 1):

@@ -43,6 +43,6 @@ def swaption_claims(swaption: Swaption, context: Context) -> list[Claim]:
         return list(underlying)
     if expiry < 0:
         context.doubts.append(
-            f"expired on {swaption.expiry} with no `exercised` field: taken as exercised if its swap is in the money now"
+            f"expired on {swaption.expiry} with no `exercised` field: taken as exercised if it is in the money now"
         )
     return [RateOption(tuple(underlying), max(expiry, 0), physical, sign)]
