@@ -129,23 +129,41 @@ class SimulatedMarket:
 
     def ticks(self, ts: datetime, count: int) -> list[Quote | Fixing]:
         """Moves the market on to `ts` and quotes `count` keys drawn at random, after a new day's fixings, if any."""
-        kept = math.exp(-max((ts - self._ts).total_seconds(), 0) / _MEMORY_SECONDS)
-        self._factors = kept * self._factors + math.sqrt(1 - kept**2) * self._random.normal(size=len(self._factors))
-        self._ts = ts
         fixings = self._fixings(ts, self._fixed_until) if _day(ts) > self._fixed_until else []
         self._fixed_until = max(self._fixed_until, _day(ts))
-        chosen = np.searchsorted(self._cumulative_odds, self._random.random(count), side="right")
-        return [*fixings, *self._quotes(ts, chosen, self.stress)]
+        return [*fixings, *self._quotes(ts, self._move(ts, count), self.stress)]
+
+    def draw(self, ts: datetime, count: int) -> tuple[list[int], list[float]]:
+        """The quotes of `ticks` as places in `keys` and values, for a sender that cannot afford an object for each."""
+        rows = self._move(ts, count)
+        return rows.tolist(), self._values(rows, self.stress)
+
+    def widen(self, ts: datetime, name: str, factor: float) -> list[Quote]:
+        """Multiplies a name's calm CDS spreads, and quotes them."""
+        first = self.keys.index(f"CDS/{name}/{next(iter(_CDS_SHAPE))}")
+        rows = np.arange(first, first + len(_CDS_SHAPE))
+        self._calm[rows] *= factor
+        return self._quotes(ts, rows, self.stress)
 
     def shock(self, ts: datetime, stress: float) -> list[Quote]:
         """Sets `stress`, and quotes every key that it moves."""
         self.stress = stress
         return self._quotes(ts, np.flatnonzero(self._shock), stress)
 
-    def _quotes(self, ts: datetime, rows: np.ndarray, stress: float) -> list[Quote]:
+    def _move(self, ts: datetime, count: int) -> np.ndarray:
+        kept = math.exp(-max((ts - self._ts).total_seconds(), 0) / _MEMORY_SECONDS)
+        self._factors = kept * self._factors + math.sqrt(1 - kept**2) * self._random.normal(size=len(self._factors))
+        self._ts = ts
+        return np.searchsorted(self._cumulative_odds, self._random.random(count), side="right")
+
+    def _values(self, rows: np.ndarray, stress: float) -> list[float]:
         noise = (self._loadings[rows] * self._factors[self._drivers[rows]]).sum(axis=1)
-        values = (self._calm[rows] + stress * self._shock[rows] + noise).round(7)
-        return [Quote(ts=ts, key=self.keys[r], value=v) for r, v in zip(rows.tolist(), values.tolist(), strict=True)]
+        values: list[float] = (self._calm[rows] + stress * self._shock[rows] + noise).round(7).tolist()
+        return values
+
+    def _quotes(self, ts: datetime, rows: np.ndarray, stress: float) -> list[Quote]:
+        pairs = zip(rows.tolist(), self._values(rows, stress), strict=True)
+        return [Quote(ts=ts, key=self.keys[row], value=value) for row, value in pairs]
 
     def _fixings(self, ts: datetime, first: int) -> list[Fixing]:
         """From `first` up to yesterday. They swing slowly, by 10 bp, about the curve's short end."""

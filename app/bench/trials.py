@@ -1,0 +1,297 @@
+"""The measurements. Each runs under steady ticks, and is timed from outside the workers."""
+
+import math
+import os
+import random
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+import numpy as np
+
+from xvamon.bench.cluster import Cluster, Memory
+from xvamon.bench.traffic import BenchError, Change, Figure, Traffic, now
+from xvamon.models.book import Book
+from xvamon.models.publication import OUT_OF_DATE
+from xvamon.schemas.events import Limit, NettingSet
+from xvamon.streams.simulator.book import SimulatedBook
+
+T = TypeVar("T")
+Findings = dict[str, float | None]
+Answer = Callable[[Figure | Change], bool]
+
+PROBES_PER_SECOND = 10
+PATIENCE_SECONDS = 900.0
+"""For a first start, which compiles, and for the valuation of a large book."""
+_PROBE_PATIENCE_SECONDS = 30.0
+_CVA_USED, _WIDENING = 0.75, 2.0
+"""Doubled spreads take a CVA limit from this utilisation to a breach."""
+_PFE_USED = 0.3, 0.95
+_SMALLEST_LIMIT = 100.0
+_CLEARLY_OVER = 1.05
+_STAGES = "apply", "snapshot", "check", "publish", "audit"
+
+
+class Trials:
+    """Call `load` first."""
+
+    def __init__(self, cluster: Cluster, traffic: Traffic, book: SimulatedBook, rate: float) -> None:
+        self._cluster, self._traffic, self._book, self._rate = cluster, traffic, book, rate
+        self._random = random.Random(f"{book.seed}/bench")
+        self._limits: list[Limit] = []
+        self._members: defaultdict[str, list[str]] = defaultdict(list)
+        for terms in book.netting_sets:
+            self._members[str(terms.counterparty)].append(terms.id)
+        self._traded = [0] * len(book.netting_sets)
+        self._memory: list[Memory] = []
+        self._sampled = 0.0
+
+    def load(self) -> Findings:
+        """Sends the book, and then limits that are sized on its first figures."""
+        traffic, book = self._traffic, self._book
+        events = list(book.events())
+        self._until(lambda: self._run(0.2) or self._cluster.ready(), "a ready worker")
+        versions = {terms.id: self._version(number) for number, terms in enumerate(book.netting_sets)}
+        started = time.time()
+        traffic.send(event for event in events if not isinstance(event, NettingSet))
+        traffic.flush()
+        traffic.send(book.netting_sets)  # last, so that no netting set is valued with half of its trades
+        traffic.rate = self._rate
+        seconds = self._all_figures(lambda figure: figure.book_version == versions[figure.netting_set]) - started
+        for number, (name, members) in enumerate(self._members.items()):
+            amount = max(sum(traffic.figures[member].cva for member in members) / _CVA_USED, _SMALLEST_LIMIT)
+            self._limits.append(Limit(ts=now(), id=f"CVA-{number}", counterparty=name, metric="cva", amount=amount))
+        for number, (name, figure) in enumerate(sorted(traffic.figures.items())):
+            amount = max(figure.peak_pfe / self._random.uniform(*_PFE_USED), _SMALLEST_LIMIT)
+            self._limits.append(
+                Limit(ts=now(), id=f"PFE-{number}", netting_set=name, metric="pfe", amount=amount, warn_at=0.9)
+            )
+        traffic.send(self._limits)
+        self._settle()
+        return {"limits": len(self._limits), "load_seconds": seconds}
+
+    def breaches(self, seconds: float) -> Findings:
+        """Each probe doubles one counterparty's CDS spreads, which alone takes its CVA limit to a breach."""
+        traffic, market = self._traffic, self._book.market
+        limits = [limit for limit in self._limits if limit.counterparty and limit.amount > _SMALLEST_LIMIT]
+
+        def widen(limit: Limit) -> tuple[str, Answer]:
+            traffic.send(market.widen(ts := now(), str(limit.counterparty), _WIDENING))
+            return (
+                limit.id,
+                lambda change: isinstance(change, Change) and change.status == "breached" and change.ts >= ts,
+            )
+
+        def narrow(widened: Sequence[Limit]) -> None:
+            for limit in widened:
+                traffic.send(market.widen(now(), str(limit.counterparty), 1 / _WIDENING))
+            self._until(lambda: not any(map(self._breached, widened)), "the probed limits to clear")
+
+        found: Findings = {}
+        with self._costs(found):
+            delays, unanswered = self._probe(limits, widen, narrow, seconds)
+        self._settle()
+        return {"breaches": len(delays), "breaches_missed": unanswered} | _quantiles("tick_to_breach", delays) | found
+
+    def trades(self, seconds: float) -> Findings:
+        """A trade is answered by the first exposure with the book version that includes it."""
+
+        def book_one(number: int) -> tuple[str, Answer]:
+            self._traded[number] += 1
+            version = self._version(number)
+            trade = self._book.trades(number, self._book.shape.trades + self._traded[number])[-1]
+            self._traffic.send([trade])
+            return trade.netting_set, lambda figure: isinstance(figure, Figure) and figure.book_version == version
+
+        delays, unanswered = self._probe(range(len(self._traded)), book_one, lambda _: None, seconds)
+        return {"new_trades": len(delays), "trades_missed": unanswered} | _quantiles("trade_to_exposure", delays)
+
+    def shock(self) -> Findings:
+        """Confirmed once every netting set has a current figure, and every limit clearly over has had its breach."""
+        traffic, market = self._traffic, self._book.market
+        earlier = {limit.id for limit in self._limits if self._breached(limit)}
+        traffic.send(market.shock(ts := now(), 1.0))
+        ended = self._all_figures(lambda figure: figure.ts >= ts)
+        over = [x for x in self._limits if x.id not in earlier and self._value(x) > _CLEARLY_OVER * x.amount]
+        self._until(lambda: all(map(self._breached, over)), "the shock's breaches")
+        received = [traffic.changes[limit.id].received - ts.timestamp() for limit in over]
+        self._settle()
+        return {
+            "shock_seconds": max([ended - ts.timestamp(), *received]),
+            "shock_first_breach_seconds": min(received, default=None),
+            "shock_breaches": len(over),
+        }
+
+    def flood(self, rate: float, seconds: float) -> Findings:
+        """The lag is the age, on receipt, of the newest tick that an exposure answers."""
+        traffic, started, sent = self._traffic, time.time(), self._traffic.ticks
+        thirds: tuple[list[float], ...] = [], [], []
+
+        def note(result: Figure | Change) -> None:
+            third = min(int(3 * (result.received - started) / seconds), 2)
+            thirds[third].append(1000 * (result.received - result.ts.timestamp()))
+
+        traffic.rate, traffic.on_result = rate, note
+        self._run(seconds)
+        achieved = (traffic.ticks - sent) / (time.time() - started)
+        traffic.rate, traffic.on_result = self._rate, lambda _: None
+        first, _, last = (float(np.median(lags)) if lags else None for lags in thirds)
+        self._settle()
+        return {
+            "flood_ticks_per_second": achieved,
+            "flood_first_lag_ms": first,
+            "flood_last_lag_ms": last,
+            "flood_max_lag_ms": max((lag for lags in thirds for lag in lags), default=None),
+        }
+
+    def soak(self, seconds: float) -> Findings:
+        """Goes on ticking for that long, with a trade a second. The peaks are those of the whole run so far."""
+        before = len(self._memory)
+        for _ in range(math.ceil(seconds)):
+            number = self._random.randrange(len(self._traded))
+            self._traded[number] += 1
+            self._traffic.send(self._book.trades(number, self._book.shape.trades + self._traded[number])[-1:])
+            self._run(1.0)
+        workers = [memory.worker for memory in self._memory]
+        found: Findings = {"worker_peak_mb": max(workers), "trainer_peak_mb": max(m.trainer for m in self._memory)}
+        if len(soaked := workers[before:]) >= 4:
+            quarters = np.array_split(soaked, 4)
+            found |= {f"soak_quarter_{n}_mb": float(np.median(part)) for n, part in enumerate(quarters, 1)}
+        return found | {"networks": self._cluster.metrics()["networks"]}
+
+    def restart(self) -> Findings:
+        """From SIGKILL of every worker. It includes the wait for the broker to drop them from the group."""
+        ts = now()
+        self._cluster.kill()
+        self._cluster.start()
+        killed, first = now(), []
+
+        def fresh(figure: Figure) -> bool:
+            if figure.ts > killed:
+                first.append(figure.received)
+            return figure.ts > killed
+
+        ended = self._all_figures(fresh)
+        return {"restart_first_seconds": first[0] - ts.timestamp(), "restart_all_seconds": ended - ts.timestamp()}
+
+    def _version(self, number: int) -> str:
+        book, terms = Book(), self._book.netting_sets[number]
+        for event in (terms, *self._book.trades(number, self._book.shape.trades + self._traded[number])):
+            book.apply(event)
+        return book.portfolio(terms.id).version
+
+    def _value(self, limit: Limit) -> float:
+        figures = self._traffic.figures
+        if limit.netting_set:
+            return figures[limit.netting_set].peak_pfe
+        return sum(figures[member].cva for member in self._members[str(limit.counterparty)])
+
+    def _breached(self, limit: Limit) -> bool:
+        return (change := self._traffic.changes.get(limit.id)) is not None and change.status == "breached"
+
+    def _probe(
+        self,
+        targets: Sequence[T],
+        send: Callable[[T], tuple[str, Answer]],
+        reset: Callable[[Sequence[T]], None],
+        seconds: float,
+    ) -> tuple[list[float], int]:
+        """The delays, and how many probes had no answer. Those count with the time that they were waited for.
+
+        Probes go at random moments, without waiting for answers, so a stall counts against every probe that it meets.
+        No target is probed again before it has answered and been reset.
+        """
+        delays: list[float] = []
+        waiting: dict[str, tuple[float, Answer]] = {}
+        wanted, unanswered = math.ceil(seconds * PROBES_PER_SECOND), 0
+
+        def note(result: Figure | Change) -> None:
+            name = result.limit if isinstance(result, Change) else result.netting_set
+            if name in waiting and waiting[name][1](result):
+                delays.append(result.received - waiting.pop(name)[0])
+
+        self._traffic.on_result = note
+        while targets and (left := wanted - len(delays)):
+            chosen, due = self._random.sample(targets, min(left, len(targets))), time.time()
+            for target in chosen:
+                due += self._random.expovariate(PROBES_PER_SECOND)
+                self._run(due - time.time())
+                name, answer = send(target)
+                waiting[name] = time.time(), answer
+            self._run(_PROBE_PATIENCE_SECONDS, lambda: not waiting)
+            unanswered += len(waiting)
+            delays += [time.time() - waiting.pop(name)[0] for name in list(waiting)]
+            reset(chosen)
+        self._traffic.on_result = lambda _: None
+        return delays, unanswered
+
+    @contextmanager
+    def _costs(self, found: Findings) -> Iterator[None]:
+        before, started, sent = self._cluster.metrics(), time.time(), self._traffic.ticks
+        yield
+        seconds, sent, after = time.time() - started, self._traffic.ticks - sent, self._cluster.metrics()
+
+        def rate(name: str) -> float:
+            return (after[name] - before[name]) / seconds
+
+        found["ticks_per_second"] = sent / seconds
+        found["snapshots_per_second"] = rate("snapshots_total")
+        found["worker_cores"] = rate("process_cpu_seconds_total")
+        for stage in _STAGES:
+            count = rate(f"stage_seconds_count/{stage}")
+            found[f"{stage}_ms"] = 1000 * rate(f"stage_seconds_sum/{stage}") / count if count else None
+        found["load_average"] = os.getloadavg()[0]
+
+    def _all_figures(self, fresh: Callable[[Figure], bool]) -> float:
+        """When the last netting set had a fresh figure that is not flagged as out of date."""
+        missing, ended = {terms.id for terms in self._book.netting_sets}, 0.0
+
+        def note(result: Figure | Change) -> None:
+            nonlocal ended
+            if isinstance(result, Figure) and result.netting_set in missing:
+                if OUT_OF_DATE not in result.problems and fresh(result):
+                    missing.remove(result.netting_set)
+                    ended = result.received
+
+        self._traffic.on_result = note
+        self._until(lambda: not missing, "every netting set's figures")
+        self._traffic.on_result = lambda _: None
+        return ended
+
+    def _settle(self) -> None:
+        """So that one measurement's backlog does not count against the next."""
+
+        def settled() -> bool:
+            self._run(1.0)
+            metrics = self._cluster.metrics()
+            return not (metrics["unstored_breaches"] or metrics["statuses_held"])
+
+        self._run(1.0)
+        self._until(settled, "the workers to catch up")
+
+    def _until(self, done: Callable[[], bool], what: str) -> None:
+        if not self._run(PATIENCE_SECONDS, done):
+            raise BenchError(f"waited {PATIENCE_SECONDS:g} s for {what}")
+
+    def _run(self, seconds: float, done: Callable[[], bool] = lambda: False) -> bool:
+        """Keeps the traffic going, and returns whether it was `done` in time."""
+        deadline = time.time() + seconds
+        while not done():
+            if (clock := time.time()) >= deadline:
+                return False
+            if clock >= self._sampled + 1:
+                self._cluster.check()
+                self._memory.append(self._cluster.memory())
+                self._sampled = clock
+            self._traffic.step()
+        return True
+
+
+def _quantiles(name: str, delays: list[float]) -> Findings:
+    """Each is one of the delays: the least that this share of them does not exceed."""
+    return {
+        f"{name}_{label}_ms": 1000 * float(np.quantile(delays, share, method="inverted_cdf")) if delays else None
+        for label, share in (("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("max", 1.0))
+    }
