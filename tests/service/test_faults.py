@@ -34,7 +34,8 @@ def test_workers_that_are_killed_at_random_moments_lose_and_invent_nothing(deplo
                 deployment.until(lambda: all(worker.ready() and worker.limits() for worker in workers))
             flip_and_pause(traffic, dice)
             workers.pop(dice.randrange(len(workers))).kill()
-            workers = workers or [deployment.start_worker(wait=False)]
+            if not workers:
+                workers.append(deployment.start_worker(wait=False))
             traffic.await_flip()
     changes = check_outcome(deployment, traffic)
     repeats = len(deployment.messages("risk.breaches")) - changes
