@@ -8,11 +8,11 @@ from typing import TypeVar
 from msgspec import json
 
 from xvamon.models.portfolio import Portfolio
-from xvamon.schemas.events import Collateral, Limit, NettingSet, ReferenceEvent, Trade
+from xvamon.schemas.events import Collateral, Group, Limit, LimitIncrease, NettingSet, ReferenceEvent, Trade
 from xvamon.schemas.products import Product
 
 BookEvent = Trade | ReferenceEvent
-_Kept = TypeVar("_Kept", Trade, NettingSet, Collateral, Limit)
+_Kept = TypeVar("_Kept", Trade, NettingSet, Collateral, Group, Limit, LimitIncrease)
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Changes:
 
     portfolios: set[str] = field(default_factory=set)
     structure: bool = False
-    """A limit or a netting set's declaration has changed."""
+    """A limit, an increase, a group or a netting set's declaration has changed."""
 
 
 @dataclass
@@ -38,7 +38,9 @@ class Book:
         self.trades: dict[str, Trade] = {}
         self.netting_sets: dict[str, NettingSet] = {}
         self.collateral: dict[str, Collateral] = {}
+        self.groups: dict[str, Group] = {}
         self.limits: dict[str, Limit] = {}
+        self.increases: dict[str, LimitIncrease] = {}
         self._holdings: dict[str, _Holdings] = {}
         self._changes = Changes()
 
@@ -53,8 +55,14 @@ class Book:
             if won := _keep(self.netting_sets, event.id, event):
                 self._changes.portfolios.add(event.id)
                 self._changes.structure = True
-        elif won := _keep(self.limits, event.id, event):
-            self._changes.structure = True
+        else:
+            if isinstance(event, Group):
+                won = _keep(self.groups, event.id, event)
+            elif isinstance(event, LimitIncrease):
+                won = _keep(self.increases, event.id, event)
+            else:
+                won = _keep(self.limits, event.id, event)
+            self._changes.structure |= won
         return won
 
     def take_changes(self) -> Changes:

@@ -97,13 +97,28 @@ class Collateral(_Event, frozen=True, kw_only=True, forbid_unknown_fields=True, 
             raise ValueError(f"collateral for {self.netting_set} needs a balance")
 
 
+class Group(_Event, frozen=True, kw_only=True, forbid_unknown_fields=True, tag="group"):
+    """Counterparties that share limits. The newest `ts` for an id wins."""
+
+    id: Name
+    counterparties: tuple[Name, ...] | None = None
+    deleted: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.deleted and self.counterparties is None:
+            raise ValueError(f"group {self.id} needs counterparties")
+
+
 class Limit(_Event, frozen=True, kw_only=True, forbid_unknown_fields=True, tag="limit"):
-    """A ceiling on one measure of a netting set or a counterparty. The newest `ts` for an id wins."""
+    """A ceiling on one measure of a netting set, a counterparty or a group. The newest `ts` for an id wins."""
 
     id: Name
     netting_set: Name | None = None
     counterparty: Name | None = None
-    metric: Literal["pfe", "cva"] | None = None
+    group: Name | None = None
+    metric: Literal["pfe", "cva", "current_exposure", "effective_epe", "cva_sensitivity"] | None = None
+    quote: Name | None = None
+    """For a sensitivity: a quote key, or the first parts of the keys to sum, such as `PAR/EUR-ESTR`."""
     amount: Positive | None = None
     warn_at: Annotated[float, Meta(gt=0, le=1)] | None = None
     from_tenor: Tenor | None = field(default=None, name="from")
@@ -113,12 +128,33 @@ class Limit(_Event, frozen=True, kw_only=True, forbid_unknown_fields=True, tag="
     def __post_init__(self) -> None:
         if self.deleted:
             return
-        if (self.netting_set is None) == (self.counterparty is None):
-            raise ValueError(f"limit {self.id} needs either netting_set or counterparty")
+        if [self.netting_set, self.counterparty, self.group].count(None) != 2:
+            raise ValueError(f"limit {self.id} needs either netting_set or counterparty or group, and only one")
         if self.metric is None or self.amount is None:
             raise ValueError(f"limit {self.id} needs a metric and an amount")
 
 
+class LimitIncrease(_Event, frozen=True, kw_only=True, forbid_unknown_fields=True, tag="limit_increase"):
+    """Adds `amount` to a limit until it `expires`. The newest `ts` for an id wins."""
+
+    id: Name
+    limit: Name | None = None
+    amount: Positive | None = None
+    expires: Timestamp | None = None
+    approved_by: Name | None = None
+    reason: Annotated[str, Meta(max_length=2000, pattern=r"^[^\x00]*\Z")] | None = None
+    deleted: bool = False
+
+    def __post_init__(self) -> None:
+        if self.deleted:
+            return
+        if self.limit is None or self.amount is None or self.expires is None:
+            raise ValueError(f"increase {self.id} needs a limit, an amount and the time at which it expires")
+        check_dates(expires=self.expires.date())
+        if self.expires <= self.ts:
+            raise ValueError(f"increase {self.id} expires at {self.expires.isoformat()}, which is not after its ts")
+
+
 MarketEvent = Quote | Fixing
-ReferenceEvent = NettingSet | Collateral | Limit
+ReferenceEvent = NettingSet | Collateral | Group | Limit | LimitIncrease
 Event = MarketEvent | Trade | ReferenceEvent

@@ -9,6 +9,18 @@ from xvamon.schemas.fields import SCHEMA_VERSION
 from xvamon.schemas.risk import Exposure, Sensitivities
 
 Status = Literal["warning", "breached", "cleared"]
+Cause = Literal["trade", "market", "limit", "netting_set", "unknown"]
+
+
+class Driver(Struct, frozen=True, kw_only=True):
+    """Something that moved a limit's utilisation."""
+
+    kind: Literal["quote", "trade", "netting_set", "limit", "limit_increase", "group", "valuation_date"]
+    name: str
+    change: str
+    """What happened to it, in words."""
+    effect: float | None = None
+    """An estimate of the headroom that it used, negative if it gave some back. Null if that is not known."""
 
 
 class Breach(Struct, frozen=True, kw_only=True, tag_field="type", tag="breach"):
@@ -32,6 +44,14 @@ class Breach(Struct, frozen=True, kw_only=True, tag_field="type", tag="breach"):
     book_versions: dict[str, str]
     """The version of each netting set in the figure."""
     problems: list[str]
+    group: str | None = None
+    quote: str | None = None
+    """The key or prefix of a sensitivity limit."""
+    increase: float = 0.0
+    """The part of `amount` that is temporary."""
+    cause: Cause = "unknown"
+    drivers: list[Driver] = []
+    """Those of the cause, the strongest first."""
     schema_version: int = SCHEMA_VERSION
 
 

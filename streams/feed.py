@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterable
 from typing import Self
 
-from xvamon.schemas.events import Collateral, Event, Fixing, Limit, NettingSet, Quote, Trade
+from xvamon.schemas.events import Collateral, Event, Fixing, Group, Limit, LimitIncrease, NettingSet, Quote, Trade
 from xvamon.schemas.results import DeadLetter
 from xvamon.streams.publisher import Outgoing, Publisher
 from xvamon.streams.settings import KafkaSettings
 from xvamon.streams.topics import Topics, create_topics
 
-_TYPE = re.compile(rb'"type"\s*:\s*"(trade|netting_set|collateral|limit)"')
+_TYPE = re.compile(rb'"type"\s*:\s*"(trade|netting_set|collateral|group|limit|limit_increase)"')
 
 
 class Feed:
@@ -54,7 +54,7 @@ class Feed:
                 return 1, Outgoing(topics.trades, event.netting_set, raw)
             case Collateral():
                 return 2, Outgoing(topics.reference, event.netting_set, raw)
-            case NettingSet() | Limit():
+            case NettingSet() | Group() | LimitIncrease() | Limit():
                 return 3 if isinstance(event, Limit) else 2, Outgoing(topics.reference, event.id, raw)
         # A bad message goes where it seems to belong, so that a worker records it as a dead letter.
         found = _TYPE.search(raw)

@@ -62,7 +62,8 @@ def add(connection: Connection, finding: Finding) -> None:
     shared = {"snapshot_digest": _add_snapshot(connection, finding), "book_position": finding.book_position}
     rows = [
         {name: getattr(breach, name) for name in _COLUMNS}
-        | {"limit_id": breach.limit, "message": breach, "claim": claim.id, **shared}
+        | {"limit_id": breach.limit, "group_id": breach.group, "cause": breach.cause, "message": breach}
+        | {"claim": claim.id, **shared}
         for breach in finding.breaches
     ]
     new = connection.execute(insert(breaches).on_conflict_do_nothing().returning(breaches.c.id), rows).all()

@@ -105,6 +105,8 @@ breaches = Table(
     *_required(Text, "id", "status", "metric"),
     Column("netting_set", Text),
     Column("counterparty", Text),
+    Column("group_id", Text),
+    *_required(Text, "cause"),
     *_required(Double, "value", "amount", "utilisation"),
     *_required(Time, "ts"),
     *_required(JSON, "message"),
@@ -116,6 +118,14 @@ breaches = Table(
     ForeignKeyConstraint(["limit_id", "follows"], ["breaches.limit_id", "breaches.sequence"], name="breaches_gap_free"),
     Index("breaches_outbox", "limit_id", postgresql_where=text("published_at IS NULL")),
     Index("breaches_by_time", "ts"),
+)
+
+acknowledgements = Table(
+    "acknowledgements",
+    metadata,
+    Column("breach_id", Text, ForeignKey("breaches.id", name="acknowledgements_breach"), primary_key=True),
+    *_required(Text, "name", "comment"),
+    Column("acknowledged_at", Time, nullable=False, server_default=func.now()),
 )
 
 dead_letters = Table(

@@ -29,8 +29,8 @@ def check_limit(limit: Limit) -> None:
 
 
 def owner_key(limit: Limit | Breach) -> str:
-    """The key whose owner checks the limit: its netting set, or its counterparty's name."""
-    return limit.netting_set or limit.counterparty or ""
+    """The key whose owner checks the limit: the name of its netting set, its counterparty or its group."""
+    return limit.netting_set or limit.counterparty or limit.group or ""
 
 
 def members(limits: Iterable[Limit], counterparties: Mapping[str, str]) -> list[list[str]]:

@@ -36,7 +36,7 @@ CREATE TABLE snapshots (
 CREATE TABLE breaches (
     limit_id text, sequence bigint, follows bigint GENERATED ALWAYS AS (NULLIF(sequence - 1, 0)) STORED,
     id text NOT NULL CONSTRAINT breaches_id UNIQUE, status text NOT NULL, metric text NOT NULL,
-    netting_set text, counterparty text,
+    netting_set text, counterparty text, group_id text, cause text NOT NULL,
     value float8 NOT NULL, amount float8 NOT NULL, utilisation float8 NOT NULL,
     ts timestamptz NOT NULL, message json NOT NULL,
     snapshot_digest text NOT NULL CONSTRAINT breaches_snapshot REFERENCES snapshots,
@@ -45,6 +45,10 @@ CREATE TABLE breaches (
     CONSTRAINT breaches_gap_free FOREIGN KEY (limit_id, follows) REFERENCES breaches (limit_id, sequence));
 CREATE INDEX breaches_outbox ON breaches (limit_id) WHERE published_at IS NULL;
 CREATE INDEX breaches_by_time ON breaches (ts);
+
+CREATE TABLE acknowledgements (
+    breach_id text PRIMARY KEY CONSTRAINT acknowledgements_breach REFERENCES breaches (id),
+    name text NOT NULL, comment text NOT NULL, acknowledged_at timestamptz NOT NULL DEFAULT now());
 
 CREATE TABLE dead_letters (
     id {_IDENTITY},
@@ -79,8 +83,26 @@ CREATE VIEW trades AS
     ) AS winners
     WHERE event->>'action' <> 'cancel';
 
+CREATE VIEW limit_audit AS
+    SELECT id AS limit_id, 'limit' AS kind, id, CAST(event->>'ts' AS timestamptz) AS ts, stored_at, event AS detail
+    FROM book_events WHERE type = 'limit'
+    UNION ALL
+    SELECT named.limit_id, type, id, CAST(event->>'ts' AS timestamptz), stored_at, event
+    FROM book_events JOIN (
+        SELECT DISTINCT 'limit_increase' AS type, id, event->>'limit' AS limit_id
+        FROM book_events WHERE type = 'limit_increase' AND event->>'limit' IS NOT NULL
+        UNION
+        SELECT 'group', event->>'group', id FROM book_events WHERE type = 'limit'
+    ) AS named USING (type, id)
+    UNION ALL
+    SELECT limit_id, 'breach', id, ts, stored_at, message FROM breaches
+    UNION ALL
+    SELECT limit_id, 'acknowledgement', id, acknowledged_at, acknowledged_at,
+        json_build_object('name', name, 'comment', comment)
+    FROM acknowledgements JOIN breaches ON breach_id = id;
+
 CREATE VIEW limit_statuses AS
-    SELECT DISTINCT ON (limit_id) limit_id, status, sequence, id, ts, metric, netting_set, counterparty
+    SELECT DISTINCT ON (limit_id) limit_id, status, sequence, id, ts, metric, netting_set, counterparty, group_id
     FROM breaches ORDER BY limit_id, sequence DESC
 """
 
