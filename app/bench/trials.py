@@ -75,7 +75,7 @@ class Trials:
     def breaches(self, seconds: float) -> Findings:
         """Each probe doubles one counterparty's CDS spreads, which alone takes its CVA limit to a breach."""
         traffic, market = self._traffic, self._book.market
-        limits = [limit for limit in self._limits if limit.counterparty and limit.amount > _SMALLEST_LIMIT]
+        limits = [limit for limit in self._limits if limit.counterparty and limit.amount != _SMALLEST_LIMIT]
 
         def widen(limit: Limit) -> tuple[str, Answer]:
             traffic.send(market.widen(ts := now(), str(limit.counterparty), _WIDENING))
@@ -114,7 +114,7 @@ class Trials:
         earlier = {limit.id for limit in self._limits if self._breached(limit)}
         traffic.send(market.shock(ts := now(), 1.0))
         ended = self._all_figures(lambda figure: figure.ts >= ts)
-        over = [x for x in self._limits if x.id not in earlier and self._value(x) > _CLEARLY_OVER * x.amount]
+        over = [x for x in self._limits if x.id not in earlier and self._utilisation(x) > _CLEARLY_OVER]
         self._until(lambda: all(map(self._breached, over)), "the shock's breaches")
         received = [traffic.changes[limit.id].received - ts.timestamp() for limit in over]
         self._settle()
@@ -178,15 +178,17 @@ class Trials:
 
     def _version(self, number: int) -> str:
         book, terms = Book(), self._book.netting_sets[number]
-        for event in (terms, *self._book.trades(number, self._book.shape.trades + self._traded[number])):
-            book.apply(event)
+        book.apply(terms)
+        for trade in self._book.trades(number, self._book.shape.trades + self._traded[number]):
+            book.apply(trade)
         return book.portfolio(terms.id).version
 
-    def _value(self, limit: Limit) -> float:
+    def _utilisation(self, limit: Limit) -> float:
         figures = self._traffic.figures
+        assert limit.amount
         if limit.netting_set:
-            return figures[limit.netting_set].peak_pfe
-        return sum(figures[member].cva for member in self._members[str(limit.counterparty)])
+            return figures[limit.netting_set].peak_pfe / limit.amount
+        return sum(figures[member].cva for member in self._members[str(limit.counterparty)]) / limit.amount
 
     def _breached(self, limit: Limit) -> bool:
         return (change := self._traffic.changes.get(limit.id)) is not None and change.status == "breached"
@@ -250,10 +252,11 @@ class Trials:
 
         def note(result: Figure | Change) -> None:
             nonlocal ended
-            if isinstance(result, Figure) and result.netting_set in missing:
-                if OUT_OF_DATE not in result.problems and fresh(result):
-                    missing.remove(result.netting_set)
-                    ended = result.received
+            if isinstance(result, Change) or OUT_OF_DATE in result.problems:
+                return
+            if result.netting_set in missing and fresh(result):
+                missing.remove(result.netting_set)
+                ended = result.received
 
         self._traffic.on_result = note
         self._until(lambda: not missing, "every netting set's figures")
