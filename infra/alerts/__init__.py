@@ -1,0 +1,1 @@
+"""Alerts to subscribers: who hears of what, in which words, and by which channel."""

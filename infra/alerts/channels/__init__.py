@@ -1,0 +1,31 @@
+"""One module for each channel, named as subscriptions name it. Its class `Receiver` is a `Channel`."""
+
+from msgspec import Struct
+
+from xvamon.infra.alerts.settings import AlertSettings
+from xvamon.schemas.alerts import Alert
+
+
+class DeliveryError(Exception):
+    """The message is logged and stored, so it repeats neither an address nor what the receiver said."""
+
+
+class RefusedError(DeliveryError):
+    """The receiver works, but will never take this one alert."""
+
+
+class Channel(Struct, frozen=True, kw_only=True):
+    """The way to one receiver. A subclass's fields are the keys that its subscriptions have."""
+
+    def check(self, settings: AlertSettings) -> None:
+        """Raises ValueError if a key is unusable."""
+
+    async def send(self, alert: Alert) -> None:
+        """One attempt. The caller limits its time, and keeps only the type of any error but a DeliveryError."""
+        raise NotImplementedError
+
+    def __rich_repr__(self) -> list[tuple[str, object]]:
+        return []
+
+    def __repr__(self) -> str:
+        return f"{type(self).__module__}.Receiver(...)"  # the fields hold secrets
