@@ -10,11 +10,11 @@ class DatabaseSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     url: Annotated[str, Meta(min_length=1)] = "postgresql://127.0.0.1:5432/xvamon"
     """A libpq URL. One database serves one set of topics."""
-    history_interval: Annotated[float, Meta(gt=0)] = 60.0
+    history_interval: Annotated[float, Meta(ge=0.001, le=1e9)] = 60.0
     """Seconds of market time for which a netting set's history keeps one row."""
-    history_detail_days: Annotated[float, Meta(gt=0)] = 2.0
+    history_detail_days: Annotated[float, Meta(gt=0, le=1e6)] = 2.0
     """Older history is thinned to the last row of each day."""
-    retention_days: Annotated[float, Meta(gt=0)] = 400.0
+    retention_days: Annotated[float, Meta(gt=0, le=1e6)] = 400.0
     """Older history and dead letters are deleted. Breaches are kept."""
     max_refused_ticks: Annotated[int, Meta(ge=1, le=10**9)] = 100_000
     """Dead letters from the tick topic that are kept once they have been published."""
