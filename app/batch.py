@@ -13,7 +13,9 @@ from xvamon.infra.trainer import TrainerProcess
 from xvamon.models.book import Book
 from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
+from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.monitor import Monitor, check_event
+from xvamon.models.portfolio import Portfolio
 from xvamon.models.valuer import Valuer
 from xvamon.schemas.codec import dead_letter
 from xvamon.schemas.events import Fixing, Quote
@@ -43,20 +45,32 @@ class Batch:
             self._market = MarketBuilder(settings.market, self._conventions)
         except ValueError as error:
             raise SettingsError(str(error)) from None
-        self._book = Book()
+        self._book, self._last = Book(), _NO_TIME
         self._entries = _in_time_order(_without_strays(list(entries)))
 
-    def price(self, sensitivities: bool, contributions: bool) -> Iterator[DeadLetter | Exposure | Sensitivities]:
-        """The dead letters, then each netting set's figures from the reference engine, in order of id."""
-        last = _NO_TIME
+    def load(self) -> Iterator[DeadLetter]:
+        """Applies every event, and gives those that are refused."""
         for ts, entry in self._entries:
             if letter := self._apply(entry, ts):
                 yield letter
             else:
-                last = ts
-        yield from self._waiting(last)
+                self._last = ts
+        yield from self._waiting(self._last)
+
+    def snapshot(self) -> Snapshot:
+        """The market, after `load`."""
         if (snapshot := self._market.snapshot()) is None:
             raise _no_market()
+        return snapshot
+
+    def portfolios(self) -> list[Portfolio]:
+        """The netting sets in order of id, after `load`."""
+        return [self._book.portfolio(name) for name in self._book.counterparties()]
+
+    def price(self, sensitivities: bool, contributions: bool) -> Iterator[DeadLetter | Exposure | Sensitivities]:
+        """The dead letters, then each netting set's figures from the reference engine, in order of id."""
+        yield from self.load()
+        snapshot, last = self.snapshot(), self._last
         with closing(self._valuer(surrogates=False)) as valuer:
             valuer.advance(snapshot)
             for name in self._progress(list(self._book.counterparties())):

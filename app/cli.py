@@ -14,6 +14,7 @@ from xvamon.commands.price import price
 from xvamon.commands.replay import replay
 from xvamon.commands.run import run
 from xvamon.commands.simulate import simulate
+from xvamon.commands.validate import validate
 
 app = typer.Typer(
     help="Live counterparty exposure, CVA and limit monitoring.",
@@ -30,6 +31,7 @@ app.command()(replay)
 app.command()(simulate)
 app.add_typer(breaches, name="breaches")
 app.add_typer(dead_letters, name="dead-letters")
+app.command()(validate)
 app.command()(bench)
 
 

@@ -16,7 +16,7 @@ from xvamon.models.surrogates.training import Job, Trained
 
 log = logging.getLogger(__name__)
 
-_ENVIRONMENT = {
+ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "TF_NUM_INTRAOP_THREADS": "1",
     "TF_NUM_INTEROP_THREADS": "1",
@@ -96,7 +96,7 @@ class TrainerProcess:
                 self.process = subprocess.Popen(
                     command,
                     pass_fds=[theirs.fileno()],
-                    env=os.environ | _ENVIRONMENT,
+                    env=os.environ | ENVIRONMENT,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     process_group=0,  # Ctrl-C is for its owner

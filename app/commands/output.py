@@ -48,7 +48,7 @@ def print_exposures(exposures: Sequence[Exposure]) -> None:
         for e in exposures
     ]
     title = f"Exposures on {max(e.valuation_date for e in exposures)}, in {exposures[0].currency}"
-    _print_table(title, ["Netting set", "Counterparty"], ["NPV", "CVA", "DVA", "Peak PFE", "Peak on"], rows)
+    print_table(title, ["Netting set", "Counterparty"], ["NPV", "CVA", "DVA", "Peak PFE", "Peak on"], rows)
     for exposure in exposures:
         for problem in exposure.problems:
             print(_plain(f"* {exposure.netting_set}: {problem}"))
@@ -56,7 +56,7 @@ def print_exposures(exposures: Sequence[Exposure]) -> None:
 
 def print_contributions(netting_set: str, cva_by_trade: Mapping[str, float]) -> None:
     ranked = sorted(cva_by_trade.items(), key=lambda item: -abs(item[1]))
-    _print_table(f"{netting_set}: CVA by trade", ["Trade"], ["CVA"], [(trade, _amount(cva)) for trade, cva in ranked])
+    print_table(f"{netting_set}: CVA by trade", ["Trade"], ["CVA"], [(trade, _amount(cva)) for trade, cva in ranked])
 
 
 def print_sensitivities(risk: Sensitivities) -> None:
@@ -64,7 +64,7 @@ def print_sensitivities(risk: Sensitivities) -> None:
         (key, _amount(risk.cva.get(key, 0.0), 2), _amount(risk.peak_pfe.get(key, 0.0), 2))
         for key in risk.cva | risk.peak_pfe
     ]
-    _print_table(f"{risk.netting_set}: change for one bump", ["Quote"], ["CVA", "Peak PFE"], rows)
+    print_table(f"{risk.netting_set}: change for one bump", ["Quote"], ["CVA", "Peak PFE"], rows)
 
 
 def print_breaches(breaches: Sequence[Breach], ids: bool = False) -> None:
@@ -83,7 +83,7 @@ def print_breaches(breaches: Sequence[Breach], ids: bool = False) -> None:
         print("No limit changed status.")
         return
     labels = ["Time (UTC)", "Id" if ids else "Limit", "Status"]
-    _print_table("Changes of status", labels, ["Value", "Amount", "Used"], rows)
+    print_table("Changes of status", labels, ["Value", "Amount", "Used"], rows)
     for line in dict.fromkeys(f"* {b.limit}: {problem}" for b in breaches for problem in b.problems):
         print(_plain(line))
 
@@ -94,7 +94,7 @@ def print_dead_letters(letters: Iterable["StoredLetter"]) -> None:
         for x in letters
     ]
     if rows:
-        _print_table("Dead letters", ["Id", "Stored (UTC)", "Source", "Reason"], [], rows)
+        print_table("Dead letters", ["Id", "Stored (UTC)", "Source", "Reason"], [], rows)
     else:
         print("There is no dead letter.")
 
@@ -108,7 +108,7 @@ def remark(text: str) -> None:
     print(_plain(text), file=sys.stderr)
 
 
-def _print_table(title: str, labels: list[str], figures: list[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(title: str, labels: list[str], figures: list[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(box=None, pad_edge=False)
     for heading in labels:
         table.add_column(heading)

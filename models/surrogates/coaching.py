@@ -5,11 +5,22 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from typing import Protocol
 
+import numpy as np
+
+from xvamon.models.arrays import DAYS_PER_YEAR, Floats
+from xvamon.models.exposure.plan import Simulated
 from xvamon.models.surrogates.training import Job, Trained
 
 BATCH = 8
 _ATTEMPTS = 2
 """A job that has killed the trainer this often is left to its anchor."""
+_FLAT_LOSS_RATE = 0.01
+
+
+def training_weights(weights: Floats, plan: Simulated) -> Floats:
+    """With no default risk every error in CVA is zero, and a bound fitted to those would fail once a quote came."""
+    days = plan.book.times[plan.book.looks[:, 0]]
+    return weights if weights[: len(days)].any() else _FLAT_LOSS_RATE * np.diff(days, prepend=0) / DAYS_PER_YEAR
 
 
 class Trainer(Protocol):

@@ -17,7 +17,7 @@ from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.portfolio import Portfolio
 from xvamon.models.surrogates.bank import Bank
 from xvamon.models.surrogates.bounds import untested
-from xvamon.models.surrogates.coaching import Coach, Trainer
+from xvamon.models.surrogates.coaching import Coach, Trainer, training_weights
 from xvamon.models.surrogates.labels import label_of
 from xvamon.models.surrogates.space import Space, space_of
 from xvamon.models.surrogates.surrogate import Network, anchored
@@ -151,9 +151,8 @@ class Fleet:
         )
         blocks = {block: market.blocks[block] for block in member.reads.blocks if block in market.blocks}
         market = replace(market, blocks=blocks, credit=None, fixings={}, quotes={}, quote_times={})  # type: ignore[arg-type]
-        return Job(
-            name, member.signature, member.plan, market, self._engine, member.weights, recorded, self._earlier.get(name)
-        )
+        weights, earlier = training_weights(member.weights, member.plan), self._earlier.get(name)
+        return Job(name, member.signature, member.plan, market, self._engine, weights, recorded, earlier)
 
     def _accept(self, trained: Trained) -> None:
         name, curvature = trained.netting_set, trained.curvature

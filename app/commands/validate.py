@@ -1,0 +1,101 @@
+"""`xvamon validate`."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from xvamon.commands import options
+
+if TYPE_CHECKING:
+    from xvamon.validation.run import Stage
+
+
+def validate(
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="A market and a book. Default: simulated ones.")
+    ] = None,
+    report: Annotated[Path, typer.Option("--output", metavar="FILE", help="The HTML report.")] = Path(
+        "validation.html"
+    ),
+    json: Annotated[bool, typer.Option("--json", help="Print the findings as one JSON line, not as tables.")] = False,
+    netting_sets: Annotated[int, typer.Option(min=1, metavar="N", help="The most that are validated.")] = 8,
+    markets: Annotated[int, typer.Option(min=1, metavar="N", help="Held-out markets of each size.")] = 60,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of those markets, and of a simulated book.")] = 0,
+    base: options.Base = None,
+    paths: options.Paths = None,
+    dates: options.Dates = None,
+    config: options.Config = None,
+) -> None:
+    """Train surrogates, test them against the reference engine on new markets, and write a report."""
+    if report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK):
+        raise typer.BadParameter(f"cannot write {report}", param_hint="--output")
+    if report.exists() and any(file.exists() and file.samefile(report) for file in files or ()):
+        raise typer.BadParameter(f"{report} is one of the files to read", param_hint="--output")
+    with options.user_errors():
+        settings = options.valuation_settings(config, base, None, paths, dates)
+
+        from threadpoolctl import threadpool_limits
+
+        from xvamon.batch import Batch
+        from xvamon.commands import output
+        from xvamon.infra.trainer import ENVIRONMENT
+        from xvamon.streams.files import read_files
+        from xvamon.validation import report as pages
+        from xvamon.validation import run
+        from xvamon.validation.findings import findings_of
+
+        batch = Batch(read_files(files) if files else run.simulated_entries(netting_sets, seed), settings)
+        for letter in batch.load():
+            (output.print_json if json else output.print_refusal)(letter)
+        today = batch.snapshot()
+        jobs, remarks = run.jobs_of(batch.portfolios(), today, settings, netting_sets)
+        os.environ.update(ENVIRONMENT)
+        with threadpool_limits(1), _stages() as stage:
+            evidence = run.gather(jobs, settings, markets, seed, stage)
+
+    findings = findings_of(evidence, remarks + [f"Events refused: {batch.refused}."] * bool(batch.refused))
+    subject = (
+        f"Book: {', '.join(file.name for file in files) if files else 'simulated'}, on {today.date}, in {today.base}. "
+        f"Netting sets: {len(jobs)}. Paths: {settings.engine.paths:,}. "
+        f"The guard's tolerance: {100 * settings.surrogates.tolerance:g} %. Seed: {seed}."
+    )
+    if json:
+        output.print_json(findings)
+    else:
+        summary = {
+            "Targets": pages.targets(findings),
+            "Errors: median / 99th percentile": pages.accuracy(findings, "trained"),
+        }
+        for title, (headings, rows) in summary.items():
+            output.print_table(title, headings[:1], headings[1:], rows)
+    for remark in findings.remarks:
+        output.remark(remark)
+    try:
+        report.write_text(pages.report(findings, evidence, subject), "utf-8", "backslashreplace")
+    except OSError as error:
+        output.remark(f"Error: cannot write {report}: {error.strerror}")
+        raise typer.Exit(1) from None
+    output.remark(f"The report is in {report}")
+    raise typer.Exit(options.BAD_INPUT if batch.refused else 0)
+
+
+@contextmanager
+def _stages() -> Iterator["Stage"]:
+    """A bar for each stage on a terminal, and otherwise a line."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
+
+        def begin(description: str, steps: int) -> Callable[[], None]:
+            if progress.disable:
+                typer.echo(description, err=True)
+            return partial(progress.advance, progress.add_task(description, total=steps))
+
+        yield begin

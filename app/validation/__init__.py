@@ -1,0 +1,1 @@
+"""The surrogates against the reference engine, on markets that training never saw."""

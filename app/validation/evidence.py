@@ -1,0 +1,165 @@
+"""One netting set's errors on every held-out market."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xvamon.models.arrays import DAYS_PER_YEAR, Flags, Floats, Ints
+from xvamon.models.exposure.engine import Detail, value
+from xvamon.models.exposure.layout import EPE, PFE
+from xvamon.models.exposure.sensitivities import quote_jacobian
+from xvamon.models.figures import Figures, Source
+from xvamon.models.market.snapshot import Snapshot
+from xvamon.models.reports import error_bound
+from xvamon.models.surrogates.bank import Bank
+from xvamon.models.surrogates.bounds import Warrant, untested
+from xvamon.models.surrogates.labels import labelled
+from xvamon.models.surrogates.surrogate import Surrogate
+from xvamon.validation.moves import RATE_KEYS, Move
+from xvamon.validation.rivals import Rivals
+
+MEASURES = {
+    "cva": "CVA",
+    "peak_pfe": "Peak PFE",
+    "epe_profile": "EPE profile",
+    "ene_profile": "ENE profile",
+    "pfe_profile": "PFE profile",
+    "cva_deltas": "CVA rate deltas",
+    "cva_sensitivities": "CVA, every quote",
+    "pfe_deltas": "Peak PFE rate deltas",
+}
+"""Each error is the worst entry's, as a share of the reference's largest entry."""
+BOUNDED = "cva", "peak_pfe", "pfe_profile"
+KINDS = "trained", "untested"
+"""A surrogate after training, and an anchor before it."""
+EXAMPLE_SIZE = 25
+_SMALLEST_FIGURE = 1.0
+"""In base currency. No error is measured against less."""
+
+
+class Answer(NamedTuple):
+    """On one market."""
+
+    profiles: Floats  # (3, dates)
+    sensitivities: Floats  # (2, quotes): of CVA and of peak PFE
+
+
+class Example(NamedTuple):
+    """One held-out market in full."""
+
+    years: Floats
+    keys: tuple[str, ...]
+    before: Floats
+    """The profiles at the anchor."""
+    reference: Answer
+    surrogate: Answer
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    netting_set: str
+    collateralised: bool
+    promoted: bool
+    sizes: Ints  # (markets,)
+    errors: Floats  # (markets, PARTS, MEASURES)
+    answered: Flags  # (markets, KINDS): whether the guard lets the figure through
+    excess: Floats  # (markets, KINDS, BOUNDED): the served figure's error over its bound
+    bounds: Floats  # (markets, KINDS, 2): on CVA and peak PFE, as shares of the reference's figure
+    example: Example
+    """The market of `EXAMPLE_SIZE` with the median error in CVA."""
+
+
+class _Guard:
+    """The compiled pass that a worker runs, over one anchor's surrogate of each kind."""
+
+    def __init__(self, rivals: Rivals, snapshot: Snapshot, tolerance: float) -> None:
+        job = rivals.study.job
+        self.anchor = labelled(job.plan, snapshot, job.engine, Detail.DERIVATIVES)
+        self._weights, self._tolerance = job.weights[: self.anchor.form.dates], tolerance
+        self._bank, self._figures = Bank(), Figures()
+        self._figures.set_days(np.arange(self.anchor.form.dates))
+        self._rows = [self._figures.add(kind) for kind in KINDS]
+        self._bank.fit(len(self._figures.source))
+        self._columns = self._bank.parameters.columns(rivals.study.reads, snapshot)
+        alone = rivals.anchor_alone(self.anchor)
+        self._served: list[tuple[Surrogate, Warrant]] = [
+            (rivals.served(self.anchor), rivals.product.warrant),
+            (alone, untested(alone)),
+        ]
+
+    def judge(self, snapshot: Snapshot, parameters: Floats, truth: Floats) -> tuple[Flags, Floats, Floats]:
+        """This market's rows of `answered`, `excess` and `bounds`."""
+        bank, f, weights, before = self._bank, self._figures, self._weights, self.anchor.profiles
+        for row, served in zip(self._rows, self._served, strict=True):
+            bank.remove(row)  # so that no market is judged by the figures of another
+            bank.install(row, *served, self._columns)
+            bank.note_figures(row, before[EPE] @ weights, before[PFE].max())
+        bank.parameters.renew(snapshot)
+        everyone, growth = np.ones(len(f.source), np.bool_), 1 / self.anchor.form.bond(parameters)
+        bank.serve(f, everyone, growth, weights[None], np.zeros(len(everyone), np.int64), self._tolerance)
+        f.peak_pfe[:] = f.pfe.max(axis=1)
+
+        figures = np.array([truth[EPE] @ weights, truth[PFE].max()])
+        excess, shares = np.zeros((len(KINDS), len(BOUNDED))), np.zeros((len(KINDS), 2))
+        for row in self._rows:
+            published = error_bound(f, row)
+            bound = np.maximum([published.cva, published.peak_pfe], 1e-6)
+            excess[row, :2] = np.abs([f.epe[row] @ weights, f.peak_pfe[row]] - figures) / bound
+            excess[row, 2] = (np.abs(f.pfe[row] - truth[PFE]) / np.maximum(f.pfe_bound[row], 1e-6)).max()
+            shares[row] = bound / np.maximum(figures, _SMALLEST_FIGURE)
+        return f.source[self._rows] == Source.SURROGATE, excess, shares
+
+
+def examine(
+    rivals: Rivals, anchors: Sequence[Snapshot], moves: Sequence[Move], tolerance: float, step: Callable[[], None]
+) -> Evidence:
+    job, form = rivals.study.job, rivals.study.centre.form
+    weights, years = job.weights[: form.dates], job.plan.book.times[job.plan.book.looks[:, 0]] / DAYS_PER_YEAR
+    guards = [_Guard(rivals, anchor, tolerance) for anchor in anchors]
+    parts = [rivals.parts(guard.anchor) for guard in guards]
+    errors, verdicts, examples = [], [], []
+    for move in moves:
+        valuation, guard = value(job.plan, move.snapshot, job.engine, Detail.DERIVATIVES), guards[move.anchor]
+        keys, chain = quote_jacobian(valuation.reads, move.snapshot)
+        at, profiles, slopes = valuation.parameters, np.maximum(valuation.out.measures[:3], 0), valuation.out.jacobian
+        by_pfe = slopes[profiles[PFE].argmax(), PFE] * (profiles[PFE].max() > 0)
+        truth, answers = Answer(profiles, np.stack([weights @ slopes[:, EPE], by_pfe]) @ chain), []
+        for part in parts[move.anchor]:
+            values = part.values(at)
+            got = form.profiles(values, at)
+            gradients = form.gradients(part.jacobian(at), at, weights, values[PFE, form.dates], got[PFE])
+            answers.append(Answer(got, gradients @ chain))
+        rates = np.array([key.startswith(RATE_KEYS) for key in keys], np.bool_)
+        errors.append([_errors(answer, truth, weights, rates) for answer in answers])
+        verdicts.append(guard.judge(move.snapshot, at, profiles))
+        if move.size == EXAMPLE_SIZE:
+            examples.append((errors[-1][-1][0], Example(years, keys, guard.anchor.profiles, truth, answers[-1])))
+        step()
+    answered, excess, bounds = map(np.array, zip(*verdicts, strict=True))
+    return Evidence(
+        netting_set=job.netting_set,
+        collateralised=job.plan.book.looks.shape[1] > 1,
+        promoted=rivals.product.curvature.network is not None,
+        sizes=np.array([move.size for move in moves]),
+        errors=np.array(errors),
+        answered=answered,
+        excess=excess,
+        bounds=bounds,
+        example=sorted(examples, key=lambda example: example[0])[len(examples) // 2][1],
+    )
+
+
+def _errors(got: Answer, truth: Answer, weights: Floats, rates: Flags) -> list[float]:
+    """In the order of `MEASURES`."""
+
+    def entries(answer: Answer) -> list[Floats]:
+        profiles, (by_cva, by_pfe) = answer
+        return [profiles[EPE] @ weights, profiles[PFE].max(), *profiles, by_cva[rates], by_cva, by_pfe[rates]]
+
+    floors = [_SMALLEST_FIGURE] * 5 + [_SMALLEST_FIGURE / 100] * 3
+    return [
+        float(np.abs(ours - theirs).max(initial=0) / np.abs(theirs).max(initial=floor))
+        for ours, theirs, floor in zip(entries(got), entries(truth), floors, strict=True)
+    ]

@@ -1,0 +1,76 @@
+"""From a book and a market to the evidence: choosing netting sets, training them and examining them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from xvamon.models.exposure.engine import value
+from xvamon.models.exposure.grid import profile_days
+from xvamon.models.exposure.plan import plan_of
+from xvamon.models.market.conventions import Conventions
+from xvamon.models.market.snapshot import Snapshot
+from xvamon.models.portfolio import Portfolio
+from xvamon.models.standing import Counterparties
+from xvamon.models.surrogates.coaching import BATCH, training_weights
+from xvamon.models.surrogates.training import Job
+from xvamon.schemas.codec import encode
+from xvamon.settings import Settings
+from xvamon.streams.files import Entry, FileError
+from xvamon.streams.simulator.book import BookShape, SimulatedBook
+from xvamon.validation.evidence import Evidence, examine
+from xvamon.validation.moves import SIZES, Mover, Unmovable
+from xvamon.validation.rivals import train_rivals
+
+Stage = Callable[[str, int], Callable[[], None]]
+"""Begins a stage of so many steps, and returns what to call after each."""
+
+
+def simulated_entries(netting_sets: int, seed: int) -> list[Entry]:
+    """Three currencies and every product. Every fourth netting set has collateral."""
+    book = SimulatedBook(BookShape(netting_sets=netting_sets, other_products=0.1, collateralised=0.25), seed)
+    return [Entry(event, encode(event), "the simulated book") for event in book.events()]
+
+
+def jobs_of(
+    portfolios: Sequence[Portfolio], today: Snapshot, settings: Settings, most: int
+) -> tuple[list[Job], list[str]]:
+    """Up to `most` netting sets, spread evenly over the book, and remarks on what is doubtful or left out."""
+    conventions, days = Conventions(settings.market), profile_days(today.date, settings.engine.dates)
+    spread = np.linspace(0, len(portfolios) - 1, min(most, len(portfolios))).round().astype(int).tolist()
+    jobs: list[Job] = []
+    remarks = []
+    for place in dict.fromkeys([*spread, *range(len(portfolios))]):
+        if len(jobs) == most:
+            remarks.append(f"{most} of the book's {len(portfolios)} netting sets are validated.")
+            break
+        portfolio, parties = portfolios[place], Counterparties()
+        name, plan = portfolio.id, plan_of(portfolio, today, conventions, days)
+        remarks += [f"{name}: {problem}." for problem in plan.problems]
+        if not plan.simulated or not np.isfinite(value(plan.simulated, today, settings.engine).out.measures).all():
+            remarks.append(f"{name} is left out: it has no live trade that can be valued.")
+            continue
+        parties.row(portfolio.counterparty)
+        parties.renew(today.credit, days)
+        if not parties.weights.any():
+            remarks.append(f"{name}: {portfolio.counterparty} has no default risk quoted, so a flat one stands in.")
+        weights = training_weights(parties.weights[0], plan.simulated)
+        jobs.append(Job(name, portfolio.version, plan.simulated, today, settings.engine, weights, np.zeros((0, 0))))
+    if not jobs:
+        raise FileError(" ".join(["there is no netting set to validate.", *remarks[:3]]))
+    return jobs, remarks
+
+
+def gather(jobs: Sequence[Job], settings: Settings, markets: int, seed: int, stage: Stage) -> list[Evidence]:
+    """`markets` is how many are drawn of each size."""
+    mover, moves, step = Mover(settings.market, seed), [], stage("Building held-out markets", len(SIZES) * markets)
+    try:
+        anchors = mover.anchors(jobs[0].snapshot)
+        for move in mover.held_out(anchors, markets):
+            moves.append(move)
+            step()
+    except Unmovable as error:
+        raise FileError(f"the market cannot be moved: {error}") from None
+    step = stage("Labelling and training", 2 * len(jobs))
+    rivals = [each for first in range(0, len(jobs), BATCH) for each in train_rivals(jobs[first : first + BATCH], step)]
+    step = stage("Comparing with the reference engine", len(jobs) * len(moves))
+    return [examine(each, anchors, moves, settings.surrogates.tolerance, step) for each in rivals]
