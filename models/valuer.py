@@ -15,7 +15,7 @@ from xvamon.models.exposure.engine import Detail, Valuation, value
 from xvamon.models.exposure.grid import profile_days
 from xvamon.models.exposure.layout import ENE, EPE, PFE
 from xvamon.models.exposure.model import Reads
-from xvamon.models.exposure.plan import plan_of, resolve_portfolio
+from xvamon.models.exposure.plan import Plan, plan_of, resolve_portfolio
 from xvamon.models.exposure.sensitivities import quote_jacobian
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.figures import Figures, Source
@@ -58,16 +58,21 @@ class Valuer:
         self._started = False
         self._audit_turn = 0
 
-    def put(self, portfolio: Portfolio) -> None:
-        """Adds a netting set, or replaces its trades and terms."""
+    def put(self, portfolio: Portfolio, plan: Plan | None = None) -> None:
+        """Adds a netting set, or replaces its trades and terms. `plan` is its plan on the present snapshot, if known."""
         row = self.figures.add(portfolio.id)
         if portfolio.id in self._positions:
             self._forget(self._positions[portfolio.id])
-        self._positions[portfolio.id] = Position(portfolio, row)
+        self._positions[portfolio.id] = Position(portfolio, row, plan)
         if len(self._party) < len(self.figures.npv):
             self._party = np.append(self._party, np.zeros(len(self.figures.npv) - len(self._party), np.int64))
         self._party[row] = self._counterparties.row(portfolio.counterparty)
         self.fleet.bank.fit(len(self._party))
+
+    def plan(self, portfolio: Portfolio) -> Plan | None:
+        """On the present snapshot, if this very version of the netting set has been planned here."""
+        position = self._positions.get(portfolio.id)
+        return position.plan if position and position.portfolio.version == portfolio.version else None
 
     def drop(self, netting_set: str) -> None:
         self._forget(self._positions.pop(netting_set))

@@ -3,13 +3,16 @@
 import re
 from datetime import datetime
 from itertools import accumulate
-from typing import get_args
+from typing import TypeVar, get_args
 
 import msgspec
 
+from xvamon.schemas.checks import CheckRequest
 from xvamon.schemas.events import Event
 from xvamon.schemas.fields import EARLIEST, LATEST, SCHEMA_VERSION, Timestamp
 from xvamon.schemas.results import DeadLetter, Result
+
+T = TypeVar("T")
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_DEPTH = 64
@@ -18,6 +21,7 @@ MAX_ORIGINAL_BYTES = 128 * 1024
 MAX_REASON_LENGTH = 1000
 
 _DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
+_REQUESTS = msgspec.json.Decoder(CheckRequest)
 _WHOLE_NUMBERS = msgspec.json.Decoder(float_hook=lambda text: int(x) if (x := float(text)).is_integer() else x)
 _ENCODER = msgspec.json.Encoder()
 _TYPES = [kind.__struct_config__.tag for kind in get_args(Event)]
@@ -41,13 +45,23 @@ def decode(raw: bytes | None, source: str = "") -> Event | DeadLetter:
     if len(raw) > 2 * MAX_DEPTH and (excess := _excess(raw)):
         return dead_letter(excess, raw, source)
     try:
-        event = _decode(raw)
+        event = _decode(raw, _DECODER)
     except (msgspec.DecodeError, ValueError, OverflowError) as error:
         reason, ts = _explain(raw, error)
         return dead_letter(reason, raw, source, ts)
     if not EARLIEST.year <= event.ts.year < LATEST.year:
         return dead_letter(f"ts {event.ts.isoformat()} is outside {EARLIEST} to {LATEST}", raw, source)
     return event
+
+
+def decode_request(raw: bytes | None) -> CheckRequest:
+    """Raises ValueError, which says why `raw` is not a request for a pre-deal check."""
+    if fault := _excess(raw) if raw else "the message is empty":
+        raise ValueError(fault)
+    try:
+        return _decode(raw or b"", _REQUESTS)
+    except (msgspec.DecodeError, ValueError, OverflowError) as error:
+        raise ValueError(f"invalid check_request: {str(error)[:MAX_REASON_LENGTH]}") from None
 
 
 def encode(message: Result | Event) -> bytes:
@@ -69,14 +83,14 @@ def dead_letter(reason: str, original: bytes, source: str = "", ts: datetime | N
     )
 
 
-def _decode(raw: bytes) -> Event:
+def _decode(raw: bytes, decoder: msgspec.json.Decoder[T]) -> T:
     try:
-        return _DECODER.decode(raw)
+        return decoder.decode(raw)
     except msgspec.ValidationError as error:
         if not str(error).startswith("Expected `int"):
             raise
     # JSON has one kind of number, and data frames write version 1 as 1.0.
-    return _DECODER.decode(_ENCODER.encode(_WHOLE_NUMBERS.decode(raw)))
+    return decoder.decode(_ENCODER.encode(_WHOLE_NUMBERS.decode(raw)))
 
 
 def _text(raw: bytes) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from xvamon.models.market.conventions import Conventions
@@ -29,8 +30,30 @@ _RESOLVERS: dict[type, Callable[[Any, Context], Sequence[Claim]]] = {
 }
 
 
-def resolve(product: products.Product, context: Context) -> list[Claim]:
+@dataclass(frozen=True, slots=True)
+class Prepared:
+    """A product that is resolved already. It can stand in for it while the date and the fixings stay the same."""
+
+    claims: list[Claim]
+    context: Context
+
+
+def prepare(product: products.Product, context: Context) -> products.Product | Prepared:
+    """A product that cannot be resolved is returned as it is, to fail where it is used."""
+    own = Context(context.conventions, context.today, context.fixings, context.equity_currencies)
+    try:
+        return Prepared(resolve(product, own), own)
+    except (ValueError, LookupError):
+        return product
+
+
+def resolve(product: products.Product | Prepared, context: Context) -> list[Claim]:
     """The claims still to be paid. Raises ValueError for a faulty product, and LookupError for a missing quote."""
+    if isinstance(product, Prepared):
+        for index, read in product.context.read.items():
+            context.read[index].update(read)
+        context.doubts += product.context.doubts
+        return product.claims
     claims = _RESOLVERS[type(product)](product, context)
     return [claim for claim in claims if not isinstance(claim, Flows) or len(claim.rows)]
 
