@@ -31,8 +31,11 @@ LEASE_MARGIN_SECONDS = 5.0
 
 
 class AlertAgent:
-    def __init__(self, services: Services, settings: AlertSettings, wanted: list[Subscription], retention: timedelta) -> None:
+    def __init__(
+        self, services: Services, settings: AlertSettings, wanted: list[Subscription], retention: timedelta
+    ) -> None:
         self._services, self._settings, self._subscriptions, self._retention = services, settings, wanted, retention
+        self._interests = {name: interest for name, interest, _ in wanted}
         self._due = {subscription.name: asyncio.Event() for subscription in wanted}
         self._attempting = {name: asyncio.Lock() for name in self._due}
         self._turn = asyncio.Lock()
@@ -43,15 +46,11 @@ class AlertAgent:
     async def register(self) -> None:
         """Call it before this worker can store a breach, or a new subscription would take that for history."""
         if self._subscriptions:
-            await self._transact(subscriptions.register, {name: interest for name, interest, _ in self._subscriptions})
+            await self._transact(subscriptions.register, self._interests)
 
     async def run(self) -> None:
-        """Never returns."""
-        if not self._subscriptions:
-            await asyncio.Event().wait()
-        async with asyncio.TaskGroup() as tasks:
-            for work in (self._route(), self._renew(), *map(self._serve, self._subscriptions)):
-                tasks.create_task(work)
+        routing = [self._route()] if self._subscriptions else []
+        await asyncio.gather(self._renew(), *routing, *map(self._serve, self._subscriptions))
 
     async def halt(self) -> None:
         """Lets the attempts under way finish, so that a restart does not repeat them, and starts no more."""
@@ -75,7 +74,7 @@ class AlertAgent:
     async def _renew(self) -> None:
         while True:
             await asyncio.sleep(RENEW_SECONDS)  # first, so that after a long outage every worker has registered
-            await self._transact(subscriptions.renew, list(self._due), self._retention)
+            await self._transact(subscriptions.renew, self._interests, self._retention)
 
     async def _serve(self, subscription: Subscription) -> None:
         while True:

@@ -14,8 +14,10 @@ import logging
 from collections.abc import AsyncIterable, Awaitable, Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
+from xvamon.agents.alerts import AlertAgent
 from xvamon.agents.book import BookAgent
 from xvamon.agents.breaches import BreachOutbox
 from xvamon.agents.cycle import Cycle
@@ -31,6 +33,8 @@ from xvamon.agents.services import Services
 from xvamon.agents.settings import WorkerSettings
 from xvamon.agents.stall import report_stalls
 from xvamon.infra import http
+from xvamon.infra.alerts.settings import AlertSettings
+from xvamon.infra.alerts.subscriptions import Subscription
 from xvamon.infra.health import Readiness, Watchdog
 from xvamon.infra.metrics import Metrics
 from xvamon.infra.settings import DatabaseSettings, HttpSettings
@@ -65,6 +69,8 @@ class Worker:
     kafka: KafkaSettings
     database: DatabaseSettings
     http: HttpSettings
+    alerts: AlertSettings
+    subscriptions: list[Subscription]
     conventions: Conventions
     builder: MarketBuilder
     monitor: Monitor
@@ -75,6 +81,7 @@ class Worker:
     async def run(self, stop: asyncio.Event) -> None:
         """Until `stop` is set. Raises if any agent fails, since only a fresh start restores a known state."""
         topics, readiness, metrics = Topics.named(self.kafka.topic_prefix), Readiness(), Metrics()
+        metrics.limits.most = self.alerts.max_limit_series
         probe = OffsetProbe(self.kafka, [topics.ticks, topics.trades, topics.reference])
         self._services = Services(self.settings, topics, Database(self.database), probe, readiness, metrics)
         self._watchdog = watchdog = Watchdog(self.settings.watchdog_seconds)
@@ -111,6 +118,9 @@ class Worker:
         for client in (reader, urgent, bulk):
             self._on_exit(client.stop)
         await services.transact("migrating", migrate)
+        alerts = AlertAgent(services, self.alerts, self.subscriptions, timedelta(self.database.retention_days))
+        await alerts.register()
+        self._spawn(alerts.run())  # before Kafka is reached, which queued alerts do not need
         for connect in (lambda: create_topics(kafka), services.probe.start, reader.start, urgent.start, bulk.start):
             await services.persist("connecting", connect)
 
@@ -154,7 +164,7 @@ class Worker:
         async def drain() -> None:
             await risk.halt()
             await outbox.published()
-            await outlet.delivered()
+            await asyncio.gather(outlet.delivered(), alerts.halt())
 
         self._on_exit(app.stop)
         await app.start()

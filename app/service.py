@@ -13,6 +13,7 @@ from platformdirs import user_cache_path
 from sqlalchemy.exc import ProgrammingError
 
 from xvamon.agents.worker import Worker
+from xvamon.infra.alerts.subscriptions import read_subscriptions
 from xvamon.infra.http import CannotListenError
 from xvamon.infra.model_store import ModelStore
 from xvamon.infra.store.database import UnusableDatabaseError
@@ -32,6 +33,7 @@ def serve(settings: Settings, verbose: bool = False) -> None:
     conventions = Conventions(settings.market)
     try:
         builder = MarketBuilder(settings.market, conventions)
+        subscriptions = read_subscriptions(settings.alerts)
     except ValueError as error:
         raise SettingsError(str(error)) from None
     valuation = {"market": settings.market, "engine": settings.engine, "monitor": settings.monitor}
@@ -47,6 +49,8 @@ def serve(settings: Settings, verbose: bool = False) -> None:
             kafka=settings.kafka,
             database=settings.database,
             http=settings.http,
+            alerts=settings.alerts,
+            subscriptions=subscriptions,
             conventions=conventions,
             builder=builder,
             monitor=Monitor(conventions, valuer, settings.monitor),

@@ -15,6 +15,7 @@ from msgspec import Struct, field
 from msgspec.structs import fields
 
 from xvamon.agents.settings import WorkerSettings
+from xvamon.infra.alerts.settings import AlertSettings
 from xvamon.infra.settings import DatabaseSettings, HttpSettings
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.market.conventions import Conventions
@@ -44,6 +45,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     database: DatabaseSettings = field(default_factory=DatabaseSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
     worker: WorkerSettings = field(default_factory=WorkerSettings)
+    alerts: AlertSettings = field(default_factory=AlertSettings)
 
 
 _TYPES = {table.name: {key.encode_name: key.type for key in fields(table.type)} for table in fields(Settings)}

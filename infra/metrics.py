@@ -1,5 +1,6 @@
-"""What a worker tells Prometheus. Only the two series for each limit grow with the book."""
+"""What a worker tells Prometheus. Only the two series for each limit grow with the book, and they are capped."""
 
+import heapq
 from collections.abc import Iterator, Sequence
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
@@ -12,12 +13,17 @@ from xvamon.models.surrogates.fleet import Audit
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 _SHARES = (1e-5, 1e-4, 3e-4, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05)
+_INCUMBENCY = 0.05
+"""The utilisation by which a limit must pass another to take its series, so that series do not come and go."""
 
 
 class LimitSeries(Collector):
     """Made at each scrape, so a limit that is deleted, or passes to another worker, leaves no series behind."""
 
     def __init__(self) -> None:
+        self.most: int | None = None
+        """Only this many limits have series: the gravest status first, then the most used."""
+        self._shown: set[str] = set()
         self._standings: Sequence[Standing] = ()
         self._utilisations: dict[str, float] = {}
 
@@ -28,15 +34,30 @@ class LimitSeries(Collector):
         self._utilisations = {limit: value for limit, value in kept.items() if value is not None}
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        standings = self._standings
+        standings, utilisations = self._standings, self._utilisations
         use = GaugeMetricFamily("xvamon_limit_utilisation", "A limit's last figure over its amount.", labels=["limit"])
-        for limit, utilisation in self._utilisations.items():
-            use.add_metric([limit], utilisation)
         status = GaugeMetricFamily("xvamon_limit_status", "0 cleared, 1 warning, 2 breached.", labels=["limit"])
-        for standing in standings:
+        shown = self._gravest(standings, utilisations)
+        for standing in shown:
             status.add_metric([standing.limit.id], STATUSES.index(standing.status))
+            if standing.limit.id in utilisations:
+                use.add_metric([standing.limit.id], utilisations[standing.limit.id])
+        counts = GaugeMetricFamily("xvamon_limits", "This worker's limits, with or without series.", labels=["status"])
+        for name in STATUSES:
+            counts.add_metric([name], sum(standing.status == name for standing in standings))
+        yield counts
         pending = sum(standing.value is None for standing in standings)
         yield from (use, status, GaugeMetricFamily("xvamon_pending_limits", "Limits with no current figure.", pending))
+
+    def _gravest(self, standings: Sequence[Standing], utilisations: dict[str, float]) -> Sequence[Standing]:
+        def gravity(standing: Standing) -> tuple[int, float]:
+            limit = standing.limit.id
+            return STATUSES.index(standing.status), utilisations.get(limit, 0.0) + _INCUMBENCY * (limit in self._shown)
+
+        if self.most is not None and len(standings) > self.most:
+            standings = heapq.nlargest(self.most, standings, gravity)
+        self._shown = {standing.limit.id for standing in standings}
+        return standings
 
 
 class Metrics:
@@ -80,6 +101,10 @@ class Metrics:
         self.market_time = gauge("market_timestamp_seconds", "The time of the newest quote.")
         self.stalled = gauge("computation_age_seconds", "How long the computation now running has taken.")
         self.unstored = gauge("unstored_breaches", "Changes of status that are waiting for PostgreSQL.")
+
+        self.alert_deliveries = counter("alert_deliveries", "Attempts to deliver an alert.", "subscription", "outcome")
+        self.alert_backlog = gauge("alert_backlog", "Alerts that are waiting, on any worker.", "subscription")
+        self.alert_oldest = gauge("alert_oldest_seconds", "How long the first of them has waited.", "subscription")
 
         self.stage = seconds("stage", "Time in each stage of a cycle.", "stage")
         self.breach_delay = seconds("breach_store", "From finding a change of status to its commit.")

@@ -20,6 +20,8 @@ from xvamon.schemas.fields import (
 from xvamon.schemas.keys import check_quote
 from xvamon.schemas.products import Product
 
+Metric = Literal["pfe", "cva", "current_exposure", "effective_epe", "cva_sensitivity"]
+
 
 class _Event(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
     ts: Timestamp
@@ -116,7 +118,7 @@ class Limit(_Event, frozen=True, kw_only=True, forbid_unknown_fields=True, tag="
     netting_set: Name | None = None
     counterparty: Name | None = None
     group: Name | None = None
-    metric: Literal["pfe", "cva", "current_exposure", "effective_epe", "cva_sensitivity"] | None = None
+    metric: Metric | None = None
     quote: Name | None = None
     """For a sensitivity: a quote key, or the first parts of the keys to sum, such as `PAR/EUR-ESTR`."""
     amount: Positive | None = None

@@ -32,7 +32,8 @@ DATABASE_ERRORS = (
 )
 """What is raised while the server is away."""
 
-_CONNECTIONS = 10  # one for each task that can wait for a lock, and some to spare
+_LOCKS = 0x78766100
+_CONNECTIONS = 11  # one for each task that can wait for a lock, and some to spare
 # A dead server is noticed in about 15 s. The URL can override each of these.
 _PATIENCE = {
     "connect_timeout": 5,
@@ -55,12 +56,18 @@ class Lock(IntEnum):
     BOOK = 2
     LIMITS = 3
     CLAIMS = 4
+    ALERTS = 5
 
 
 def lock(connection: Connection, which: Lock, shared: bool = False) -> None:
     """Held until the transaction ends."""
     take = func.pg_advisory_xact_lock_shared if shared else func.pg_advisory_xact_lock
-    connection.execute(select(take(0x78766100 + which)))
+    connection.execute(select(take(_LOCKS + which)))
+
+
+def try_lock(connection: Connection, which: Lock) -> bool:
+    """As `lock`, but if another session holds it, returns False at once."""
+    return bool(connection.scalar(select(func.pg_try_advisory_xact_lock(_LOCKS + which))))
 
 
 def replace_rows(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:

@@ -13,7 +13,7 @@ from xvamon.schemas.alerts import Alert
 from xvamon.schemas.results import Breach
 
 _row = deliveries.c
-_WAITING = _row.ended_at.is_(None)
+_WAITING = _row.outcome.is_(None)
 
 
 class Backlog(NamedTuple):
@@ -52,16 +52,20 @@ def take(connection: Connection, subscription: str, lease: timedelta) -> Attempt
         delivery, attempts, age, alert_id, event, message, unanswered = found
         change = update(deliveries).where(_row.id == delivery)
         if event == "escalated" and not unanswered:
-            connection.execute(change.values(state="withdrawn", ended_at=func.now()))
+            connection.execute(change.values(outcome="withdrawn"))
             continue
         connection.execute(change.values(attempts=attempts + 1, due_at=func.now() + lease))
         breach = msgspec.json.decode(message, type=Breach)
-        return Attempt(delivery, attempts + 1, age, Alert(id=alert_id, subscription=subscription, event=event, breach=breach))
+        return Attempt(
+            delivery, attempts + 1, age, Alert(id=alert_id, subscription=subscription, event=event, breach=breach)
+        )
     return None
 
 
-def end(connection: Connection, attempt: Attempt, state: Literal["delivered", "abandoned"], error: str | None) -> None:
-    connection.execute(update(deliveries).where(_still_held(attempt)).values(state=state, error=error, ended_at=func.now()))
+def end(
+    connection: Connection, attempt: Attempt, outcome: Literal["delivered", "abandoned"], error: str | None
+) -> None:
+    connection.execute(update(deliveries).where(_still_held(attempt)).values(outcome=outcome, error=error))
 
 
 def put_off(connection: Connection, attempt: Attempt, pause: timedelta, error: str) -> None:

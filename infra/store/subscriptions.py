@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import msgspec
-from sqlalchemy import ColumnElement, Connection, Text, tuple_, and_, cast, delete, exists, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Text, and_, cast, delete, exists, func, insert, select, tuple_, update
 from sqlalchemy.dialects import postgresql
 
 from xvamon.infra.alerts.interest import Interest
@@ -39,20 +39,25 @@ class _Occurrence(NamedTuple):
 def register(connection: Connection, interests: Mapping[str, Interest]) -> None:
     """Adds subscriptions, which hear of changes from now on, and replaces the filters of those already there."""
     lock(connection, Lock.ALERTS)
-    new = postgresql.insert(subscriptions)
-    changed = {"interest": new.excluded.interest, "seen_at": func.now()}
-    rows = [{"name": name, "interest": interest} for name, interest in interests.items()]
-    connection.execute(new.on_conflict_do_update(constraint=subscriptions.primary_key, set_=changed), rows)
+    _add(connection, interests, "seen_at", "interest")
     earliest = select(func.min(subscriptions.c.since)).scalar_subquery()
     _mark_routed(connection, breaches.c.stored_at < earliest)
 
 
-def renew(connection: Connection, names: Sequence[str], retention: timedelta) -> None:
+def renew(connection: Connection, interests: Mapping[str, Interest], retention: timedelta) -> None:
     """Marks these subscriptions as still wanted, and deletes what is too old to keep."""
     if try_lock(connection, Lock.ALERTS):
-        connection.execute(update(subscriptions).where(subscriptions.c.name.in_(names)).values(seen_at=func.now()))
+        _add(connection, interests, "seen_at")
         connection.execute(delete(subscriptions).where(subscriptions.c.seen_at < func.now() - FORGOTTEN_AFTER))
-        connection.execute(delete(deliveries).where(deliveries.c.ended_at < func.now() - retention))
+        old = deliveries.c.stored_at < func.now() - retention
+        connection.execute(delete(deliveries).where(old, deliveries.c.outcome.is_not(None)))
+
+
+def _add(connection: Connection, interests: Mapping[str, Interest], *replaced: str) -> None:
+    if rows := [{"name": name, "interest": interest} for name, interest in interests.items()]:
+        new = postgresql.insert(subscriptions)
+        changed = {column: new.excluded[column] for column in replaced}
+        connection.execute(new.on_conflict_do_update(constraint=subscriptions.primary_key, set_=changed), rows)
 
 
 def route(connection: Connection, escalate_after: timedelta) -> bool:
@@ -101,7 +106,9 @@ def _escalate(connection: Connection) -> list[_Occurrence]:
 
 def _queue(connection: Connection, occurrences: Sequence[_Occurrence]) -> None:
     stored = select(subscriptions.c.name, cast(subscriptions.c.interest, Text), subscriptions.c.since)
-    audience = [(name, msgspec.json.decode(text, type=Interest), since) for name, text, since in connection.execute(stored)]
+    audience = [
+        (name, msgspec.json.decode(text, type=Interest), since) for name, text, since in connection.execute(stored)
+    ]
     members = _members(connection, {group for _, interest, _ in audience for group in interest.groups})
     told = _told(connection, {(breach.limit, breach.sequence - 1) for _, breach, _ in occurrences})
     rows = []
@@ -120,9 +127,11 @@ def _queue(connection: Connection, occurrences: Sequence[_Occurrence]) -> None:
 def _told(connection: Connection, changes: set[tuple[str, int]]) -> defaultdict[tuple[str, int], set[str]]:
     """By limit and sequence, the subscriptions for which that change was queued."""
     change = breaches.c.limit_id, breaches.c.sequence
-    query = select(*change, deliveries.c.subscription).join_from(breaches, deliveries).where(tuple_(*change).in_(changes))
+    query = (
+        select(*change, deliveries.c.subscription).join_from(breaches, deliveries).where(tuple_(*change).in_(changes))
+    )
     told = defaultdict(set)
-    for limit, sequence, name in connection.execute(query.where(deliveries.c.state != "withdrawn")):
+    for limit, sequence, name in connection.execute(query.where(deliveries.c.outcome.is_distinct_from("withdrawn"))):
         told[limit, sequence].add(name)
     return told
 

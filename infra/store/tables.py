@@ -20,6 +20,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    Uuid,
     func,
     text,
 )
@@ -114,9 +115,11 @@ breaches = Table(
     *_required(BigInteger, "book_position", "claim"),
     _stored_at(),
     Column("published_at", Time),
+    Column("routed", Boolean, nullable=False, server_default=text("false")),  # to the subscriptions' queues
     UniqueConstraint("id", name="breaches_id"),
     ForeignKeyConstraint(["limit_id", "follows"], ["breaches.limit_id", "breaches.sequence"], name="breaches_gap_free"),
     Index("breaches_outbox", "limit_id", postgresql_where=text("published_at IS NULL")),
+    Index("breaches_unrouted", "stored_at", postgresql_where=text("NOT routed")),
     Index("breaches_by_time", "ts"),
 )
 
@@ -126,6 +129,47 @@ acknowledgements = Table(
     Column("breach_id", Text, ForeignKey("breaches.id", name="acknowledgements_breach"), primary_key=True),
     *_required(Text, "name", "comment"),
     Column("acknowledged_at", Time, nullable=False, server_default=func.now()),
+)
+
+escalations = Table(
+    "escalations",
+    metadata,
+    Column("breach_id", Text, ForeignKey("breaches.id", name="escalations_breach"), primary_key=True),
+    *_required(Time, "due_at"),
+    Column("escalated_at", Time),
+    Index("escalations_pending", "due_at", postgresql_where=text("escalated_at IS NULL")),
+)
+
+subscriptions = Table(
+    "subscriptions",
+    metadata,
+    Column("name", Text, primary_key=True),
+    *_required(JSON, "interest"),  # the filters only: addresses and secrets stay in the settings
+    Column("since", Time, nullable=False, server_default=func.now()),
+    Column("seen_at", Time, nullable=False, server_default=func.now()),
+)
+
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    Column("alert_id", Uuid, nullable=False, server_default=func.gen_random_uuid()),
+    Column(
+        "subscription",
+        Text,
+        ForeignKey("subscriptions.name", name="deliveries_subscription", ondelete="CASCADE"),
+        nullable=False,
+    ),
+    Column("breach_id", Text, ForeignKey("breaches.id", name="deliveries_breach"), nullable=False),
+    *_required(Text, "event"),
+    Column("outcome", Text),  # delivered, abandoned or withdrawn; null while it waits
+    Column("attempts", Integer, nullable=False, server_default=text("0")),
+    Column("error", Text),
+    Column("due_at", Time, nullable=False, server_default=func.now()),
+    _stored_at(),
+    UniqueConstraint("breach_id", "subscription", "event", name="deliveries_once"),
+    Index("deliveries_waiting", "subscription", "id", postgresql_where=text("outcome IS NULL")),
+    Index("deliveries_by_age", "stored_at"),
 )
 
 dead_letters = Table(

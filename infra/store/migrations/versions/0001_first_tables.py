@@ -41,14 +41,36 @@ CREATE TABLE breaches (
     ts timestamptz NOT NULL, message json NOT NULL,
     snapshot_digest text NOT NULL CONSTRAINT breaches_snapshot REFERENCES snapshots,
     book_position bigint NOT NULL, claim bigint NOT NULL, {_STORED_AT}, published_at timestamptz,
+    routed boolean NOT NULL DEFAULT false,
     PRIMARY KEY (limit_id, sequence),
     CONSTRAINT breaches_gap_free FOREIGN KEY (limit_id, follows) REFERENCES breaches (limit_id, sequence));
 CREATE INDEX breaches_outbox ON breaches (limit_id) WHERE published_at IS NULL;
+CREATE INDEX breaches_unrouted ON breaches (stored_at) WHERE NOT routed;
 CREATE INDEX breaches_by_time ON breaches (ts);
 
 CREATE TABLE acknowledgements (
     breach_id text PRIMARY KEY CONSTRAINT acknowledgements_breach REFERENCES breaches (id),
     name text NOT NULL, comment text NOT NULL, acknowledged_at timestamptz NOT NULL DEFAULT now());
+
+CREATE TABLE escalations (
+    breach_id text PRIMARY KEY CONSTRAINT escalations_breach REFERENCES breaches (id),
+    due_at timestamptz NOT NULL, escalated_at timestamptz);
+CREATE INDEX escalations_pending ON escalations (due_at) WHERE escalated_at IS NULL;
+
+CREATE TABLE subscriptions (
+    name text PRIMARY KEY, interest json NOT NULL,
+    since timestamptz NOT NULL DEFAULT now(), seen_at timestamptz NOT NULL DEFAULT now());
+
+CREATE TABLE deliveries (
+    id {_IDENTITY},
+    alert_id uuid NOT NULL DEFAULT gen_random_uuid(),
+    subscription text NOT NULL CONSTRAINT deliveries_subscription REFERENCES subscriptions ON DELETE CASCADE,
+    breach_id text NOT NULL CONSTRAINT deliveries_breach REFERENCES breaches (id),
+    event text NOT NULL, outcome text, attempts integer NOT NULL DEFAULT 0, error text,
+    due_at timestamptz NOT NULL DEFAULT now(), {_STORED_AT},
+    CONSTRAINT deliveries_once UNIQUE (breach_id, subscription, event));
+CREATE INDEX deliveries_waiting ON deliveries (subscription, id) WHERE outcome IS NULL;
+CREATE INDEX deliveries_by_age ON deliveries (stored_at);
 
 CREATE TABLE dead_letters (
     id {_IDENTITY},
