@@ -59,7 +59,7 @@ class Valuer:
         self._audit_turn = 0
 
     def put(self, portfolio: Portfolio, plan: Plan | None = None) -> None:
-        """Adds a netting set, or replaces its trades and terms. `plan` is its plan on the present snapshot, if known."""
+        """Adds a netting set, or replaces its trades and terms. `plan` must hold on the present snapshot."""
         row = self.figures.add(portfolio.id)
         if portfolio.id in self._positions:
             self._forget(self._positions[portfolio.id])
