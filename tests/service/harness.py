@@ -15,6 +15,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 from psycopg.rows import dict_row
 
+from tests.service.forked import Forked
 from xvamon.infra.local.process import free_port
 
 TOPIC_OF = {"quote": "market.ticks", "fixing": "market.ticks", "trade": "trade.events"}
@@ -22,17 +23,17 @@ _LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 class Worker:
-    """One `xvamon run` process."""
+    """One `xvamon run` process. A `cold` one starts a new interpreter, as a user's does, which takes seconds longer."""
 
-    def __init__(self, environment, log):
+    def __init__(self, environment, log, flags=(), cold=False):
         self.port, self.log, self.ended = free_port(), log, False
-        with log.open("wb") as output:
-            self.process = subprocess.Popen(
-                [sys.executable, "-m", "xvamon", "run"],
-                env=environment | {"XVAMON_HTTP_PORT": str(self.port)},
-                stdout=output,
-                stderr=output,
-            )
+        environment = environment | {"XVAMON_HTTP_PORT": str(self.port)}
+        if cold:
+            with log.open("wb") as output:
+                line = [sys.executable, "-m", "xvamon", "run", *flags]
+                self.process = subprocess.Popen(line, env=environment, stdout=output, stderr=output)
+        else:
+            self.process = Forked(["run", *flags], environment, log, log)
 
     def get(self, path):
         """The status and the body. The status is 0 while nothing listens."""
@@ -104,16 +105,17 @@ class Deployment:
             inherited["PYTHONPYCACHEPREFIX"] = str(self.folder.parent / "bytecode")
         return inherited | {f"XVAMON_{name.upper()}": str(value) for name, value in (self.settings | settings).items()}
 
-    def start_worker(self, wait=True, **settings):
-        worker = Worker(self.environment(**settings), self.folder / f"worker-{len(self.workers)}.log")
+    def start_worker(self, wait=True, flags=(), cold=False, **settings):
+        worker = Worker(self.environment(**settings), self.folder / f"worker-{len(self.workers)}.log", flags, cold)
         self.workers.append(worker)
         if wait:
             self.until(worker.ready)
         return worker
 
     def command(self, *arguments, **settings):
-        line = [sys.executable, "-m", "xvamon", *map(str, arguments)]
-        return subprocess.run(line, env=self.environment(**settings), capture_output=True, text=True, timeout=300)
+        line, outputs = list(map(str, arguments)), [self.folder / f"{uuid.uuid4().hex}.{n}" for n in ("out", "err")]
+        status = Forked(line, self.environment(**settings), *outputs).wait(300)
+        return subprocess.CompletedProcess(line, status, *(path.read_text() for path in outputs))
 
     def write(self, name, events):
         (path := self.folder / name).write_text("".join(json.dumps(message) + "\n" for message in events))
