@@ -22,6 +22,8 @@ async def report_stalls(
     while True:
         await asyncio.sleep(LOOK_SECONDS)
         stuck = progress.since_last_cycle() > services.settings.max_lag_seconds
+        if stuck:
+            services.metrics.statuses_held.set(1)  # the next cycle sets it again
         if stuck != flagged:
             flagged, extra = stuck, [STUCK] * stuck
             services.readiness.report("evaluation", "stuck" if stuck else None)

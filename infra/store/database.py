@@ -80,6 +80,9 @@ def replace_rows(connection: Connection, table: Table, rows: Sequence[dict[str, 
 
 def migrate(connection: Connection) -> None:
     """Brings the tables up to date, in one transaction. Workers that start together take turns."""
+    # In any other, one name with a letter that it lacks would stop the book for good. SQL_ASCII stores any bytes.
+    if (encoding := connection.scalar(text("SHOW server_encoding"))) not in ("UTF8", "SQL_ASCII"):
+        raise UnusableDatabaseError(f"the database's encoding is {encoding}: create it with ENCODING 'UTF8'")
     lock(connection, Lock.MIGRATION)
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
@@ -103,8 +106,11 @@ def end_frozen_sessions(connection: Connection, seconds: float = 10.0) -> int:
     return len(connection.execute(frozen, {"seconds": seconds}).all())
 
 
-def _limit_idleness(connection: psycopg.Connection, _: object) -> None:
+def _prepare_session(connection: psycopg.Connection, _: object) -> None:
     connection.execute("SET idle_in_transaction_session_timeout = '10s'")
+    # With it off, a crash of the server could take back a breach that has been published, and free its id.
+    if connection.execute("SHOW synchronous_commit").fetchone() == ("off",):
+        connection.execute("SET synchronous_commit = on")
     connection.commit()
 
 
@@ -125,7 +131,7 @@ class Database:
     """Runs transactions in threads, so that the event loop never waits for the server."""
 
     def __init__(self, settings: DatabaseSettings) -> None:
-        self._parameters: dict[str, Any] = _PATIENCE | _parse(settings.url)
+        self._parameters: dict[str, Any] = _PATIENCE | _parse(settings.url) | {"client_encoding": "utf8"}
         self.engine = create_engine(
             "postgresql+psycopg://",
             connect_args=self._parameters,
@@ -135,7 +141,7 @@ class Database:
             pool_size=_CONNECTIONS,
             hide_parameters=True,
         )
-        event.listen(self.engine, "connect", _limit_idleness)
+        event.listen(self.engine, "connect", _prepare_session)
         self._threads = ThreadPoolExecutor(_CONNECTIONS, "database")
 
     def transact(self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs) -> T:

@@ -57,7 +57,7 @@ def unpublished(connection: Connection, at_most: int = 500) -> list[tuple[int, s
     """Id, source and message, oldest first."""
     table = dead_letters.c
     query = select(table.id, table.source, cast(table.message, Text)).where(table.published_at.is_(None))
-    return list(connection.execute(query.order_by(table.id).limit(at_most)).tuples())
+    return [(id_, source, text) for id_, source, text in connection.execute(query.order_by(table.id).limit(at_most))]
 
 
 def mark_published(connection: Connection, ids: Sequence[int]) -> None:
