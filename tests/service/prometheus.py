@@ -66,6 +66,7 @@ def prometheus(unavailable, workers, alertmanager=None):
     config["global"] |= {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
     config["rule_files"] = [str(DEPLOY / name) for name in config.get("rule_files", ())]
     (job,) = config["scrape_configs"]
+    del job["authorization"]  # a worker on loopback needs no token
     job["static_configs"] = [{"targets": [f"127.0.0.1:{worker.port}" for worker in workers]}]
     receivers = [{"static_configs": [{"targets": [alertmanager.address]}]}] if alertmanager else []
     config["alerting"] = config.get("alerting", {}) | {"alertmanagers": receivers}

@@ -61,9 +61,12 @@ def test_the_build_context_holds_every_package_folder():
     assert {f"!{folder}/" for folder in folders} <= set((ROOT / ".dockerignore").read_text().split())
 
 
-def test_prometheus_accepts_its_configuration_and_scrapes_the_worker(unavailable):
+def test_prometheus_accepts_its_configuration_and_scrapes_the_worker(unavailable, tmp_path):
     (job,) = yaml.safe_load(PROMETHEUS.read_text())["scrape_configs"]
     assert job["static_configs"] == [{"targets": [f"worker:{settings_of('worker').http.port}"]}]
     if not shutil.which("promtool"):
         unavailable("promtool is not installed")
-    subprocess.run(["promtool", "check", "config", PROMETHEUS], check=True)
+    copy = shutil.copytree(PROMETHEUS.parent, tmp_path / "deploy") / PROMETHEUS.name
+    (token := tmp_path / "token").touch()  # the real one exists only in the container
+    copy.write_text(copy.read_text().replace(job["authorization"]["credentials_file"], str(token)))
+    subprocess.run(["promtool", "check", "config", copy], check=True)
