@@ -30,6 +30,8 @@ class Figures:
         self.epe = np.zeros((0, 1))
         self.ene = np.zeros((0, 1))
         self.pfe = np.zeros((0, 1))
+        self.length = np.zeros(0, np.int64)
+        """How many of the dates the published profile has."""
         self.npv = np.zeros(0)
         self.cva = np.zeros(0)
         self.dva = np.zeros(0)

@@ -47,7 +47,7 @@ class Monitor:
     """Takes book events and snapshots, and gives result messages. Use it from one thread at a time.
 
     A cycle is `check`, which returns the breaches, and then `publish`. Each does some work even with no time left.
-    A live caller passes `now`, which turns on the rate limits and the test for a stale market.
+    A live caller passes `now`, which turns on the rate limits and the test for a stale market, and expires increases.
     """
 
     def __init__(self, conventions: Conventions, valuer: Valuer, settings: MonitorSettings) -> None:
@@ -60,7 +60,7 @@ class Monitor:
         self.outside_problems: list[str] = []
         """Added to every message. A change republishes all figures, so keep counts and ages out of the words."""
         self._conventions, self._settings = conventions, settings
-        self._watch = LimitWatch(self.book, valuer.figures, settings.hysteresis)
+        self._watch = LimitWatch(self.book, valuer, settings.hysteresis)
         self._publication = Publication(valuer, settings)
         self._owns: Callable[[str], bool] = _always
         self._arranged = False
@@ -99,7 +99,7 @@ class Monitor:
             self._arranged &= self.snapshot is not None and self.snapshot.date == snapshot.date
             self.snapshot = snapshot
             self.valuer.advance(snapshot)
-        self._follow_book(snapshot, ts)
+        self._follow_book(snapshot, ts, max(ts, now or ts))
         self._revalue(time_left)
         if self.hold_statuses:
             return []
@@ -145,9 +145,10 @@ class Monitor:
     def stale(self, now: datetime) -> bool:
         return self.snapshot is None or (now - self.snapshot.ts).total_seconds() > self._settings.stale_after_seconds
 
-    def _follow_book(self, snapshot: Snapshot, ts: datetime) -> None:
+    def _follow_book(self, snapshot: Snapshot, ts: datetime, now: datetime) -> None:
+        self._arranged &= now < self._watch.next_expiry
         changes, loading = self.book.take_changes(), not self._versions
-        added = self._arrange(snapshot, ts) if changes.structure or not self._arranged else set()
+        added = self._arrange(snapshot, ts, now) if changes.structure or not self._arranged else set()
         changed = [name for name in sorted(changes.portfolios - added) if name in self._versions and self._put(name)]
         # The first book is all new, and must not hold up the trades that come after it.
         changed += [] if loading else changes.portfolios & added
@@ -162,11 +163,11 @@ class Monitor:
             self.valuer.put(portfolio)
         return changed
 
-    def _arrange(self, snapshot: Snapshot, ts: datetime) -> set[str]:
+    def _arrange(self, snapshot: Snapshot, ts: datetime, now: datetime) -> set[str]:
         """Values the owned netting sets and all members of owned limits, and returns those that are new here."""
         counterparties, figures = self.book.counterparties(), self.valuer.figures
         limits = [x for _, x in sorted(self.book.limits.items()) if not x.deleted and self._owns(owner_key(x))]
-        groups = members(limits, counterparties)
+        groups = members(limits, counterparties, self.book.groups)
         owned = {name for name in counterparties if self._owns(name)}
         valued = owned.union(*groups)
         for name in sorted(self._versions.keys() - valued):
@@ -183,7 +184,7 @@ class Monitor:
         self._valued[list(self._names)] = True
         extra = 0, len(self._valued) - len(self._traded)
         self._traded, self._waited = np.pad(self._traded, extra), np.pad(self._waited, extra)
-        self._watch.arrange(limits, groups, snapshot.date, self._owns)
+        self._watch.arrange(limits, groups, snapshot.date, now, self._owns)
         self._publication.arrange(owned)
         self._arranged = True
         return added

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xvamon.models.arrays import Singles
 from xvamon.models.exposure.engine import Valuation
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import Plan
@@ -21,6 +22,8 @@ class Position:
     valuation: Valuation | None = None
     problems: tuple[str, ...] = ()
     """Of the plan and the valuation; the market's are looked up when asked for."""
+    slopes: Singles | None = None
+    """(2, dates, parameters): the valuation's derivatives of EPE and of PFE, once it has them."""
 
     @property
     def reads(self) -> Reads | None:

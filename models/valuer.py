@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from xvamon.models.arrays import Floats, Ints
+from xvamon.models.arrays import Floats, Ints, Singles
 from xvamon.models.exposure.adjustments import OwnSide, accrued, credit_sensitivities
 from xvamon.models.exposure.contributions import cva_by_trade
 from xvamon.models.exposure.engine import Detail, Valuation, value
@@ -34,6 +34,10 @@ _UNCONVERGED = "rates are too volatile over this horizon for the engine's series
 _NOT_FINITE = "the valuation overflowed, so every trade is left out: check the volatilities and mean reversions"
 
 
+def _slopes(valuation: Valuation) -> Singles:
+    return valuation.out.jacobian[:, (EPE, PFE)].astype(np.float32).transpose(1, 0, 2)
+
+
 class Valuer:
     """Call `advance` with each snapshot, then `revalue` the rows that it leaves pending."""
 
@@ -55,6 +59,8 @@ class Valuer:
         self._party: Ints = np.zeros(0, np.int64)
         self._snapshot: Snapshot
         self._report: Report
+        self.growth: Floats = np.ones(1)
+        """By date: what undoes the discounting."""
         self._started = False
         self._audit_turn = 0
 
@@ -73,6 +79,19 @@ class Valuer:
         """On the present snapshot, if this very version of the netting set has been planned here."""
         position = self._positions.get(portfolio.id)
         return position.plan if position and position.portfolio.version == portfolio.version else None
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self._snapshot
+
+    def position(self, netting_set: str) -> Position:
+        return self._positions[netting_set]
+
+    def blank(self) -> "Valuer":
+        """On the same snapshot, with no netting set and no surrogates."""
+        valuer = Valuer(self._conventions, self._engine, SurrogateSettings(enabled=False))
+        valuer.advance(self._snapshot)
+        return valuer
 
     def drop(self, netting_set: str) -> None:
         self._forget(self._positions.pop(netting_set))
@@ -127,9 +146,9 @@ class Valuer:
         self._report = Report(figures, dates, own, self._engine.further_quantiles)
         if self._renew_credit():
             touched |= figures.source == Source.SURROGATE  # the bound on CVA depends on credit too
+        self.growth, weights = np.exp(accrued(snapshot.blocks.get(curve), figures.days)), self._counterparties.weights
         if self.fleet.bank.served:
-            growth, weights = np.exp(accrued(snapshot.blocks.get(curve), figures.days)), self._counterparties.weights
-            self.fleet.bank.serve(figures, touched, growth, weights, self._party, self._surrogates.tolerance)
+            self.fleet.bank.serve(figures, touched, self.growth, weights, self._party, self._surrogates.tolerance)
         else:
             figures.source[touched] = Source.PENDING
         if self._positions:
@@ -170,7 +189,7 @@ class Valuer:
             )
             self.fleet.record(Audit(netting_set, snapshot.id, kind, *by_cva, *by_pfe))
         if valuation and plan.simulated and detail and _NOT_FINITE not in position.problems:
-            self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, self._weights(row))
+            self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, self.loss_weights(row))
             bank.note_figures(row, figures.cva[row], figures.peak_pfe[row])
             # The surrogate now holds the Jacobian, in half the memory.
             position.valuation = replace(valuation, out=valuation.out._replace(jacobian=np.zeros((0, 0, 0))))
@@ -182,6 +201,8 @@ class Valuer:
         assert plan
         self._follow(position, valuation)
         position.problems, figures.unpriced[row] = plan.problems, plan.unpriced
+        position.slopes = _slopes(valuation) if valuation and len(valuation.out.jacobian) else None
+        figures.length[row] = len(figures.days if self._engine.dates else plan.days)
         figures.epe[row] = figures.ene[row] = figures.pfe[row] = figures.npv[row] = 0
         if valuation and np.isfinite(valuation.out.measures).all():
             measures = valuation.out.measures
@@ -194,7 +215,7 @@ class Valuer:
         figures.source[row], figures.cva_bound[row], figures.pfe_bound[row] = Source.REFERENCE, 0, 0
         self._sum_up(slice(row, row + 1))
 
-    def _weights(self, row: int) -> Floats:
+    def loss_weights(self, row: int) -> Floats:
         return self._counterparties.weights[self._party[row]]
 
     def problems(self, netting_set: str) -> tuple[str, ...]:
@@ -243,14 +264,28 @@ class Valuer:
         fields = self._heading(position, ts, problems) | {"counterparty": portfolio.counterparty}
         sound = _NOT_FINITE not in position.problems
         if contributions:
-            shares = fields["cva_by_trade"] = dict.fromkeys(portfolio.trades, 0.0)
-            if plan.simulated and sound:
-                resolved = resolve_portfolio(portfolio, self._snapshot, self._conventions)
-                shares |= cva_by_trade(plan.simulated, resolved, self._snapshot, self._engine, self._weights(row))
-        count = len(self.figures.days if self._engine.dates else plan.days)
+            fields["cva_by_trade"] = self.shares(netting_set, self.loss_weights(row))
         run = valuation.out if valuation and sound and fields["engine"] == "reference" else None
         survival = self._counterparties.survival[self._party[row]]
-        return self._report.exposure(row, count, survival, self._weights(row), run, fields)
+        return self._report.exposure(row, self.figures.length[row], survival, self.loss_weights(row), run, fields)
+
+    def shares(self, netting_set: str, weights: Floats) -> dict[str, float]:
+        """Each trade's share of Σ weights × EPE."""
+        position = self._positions[netting_set]
+        shares = dict.fromkeys(position.portfolio.trades, 0.0)
+        if position.plan and position.plan.simulated and _NOT_FINITE not in position.problems:
+            resolved = resolve_portfolio(position.portfolio, self._snapshot, self._conventions)
+            shares |= cva_by_trade(position.plan.simulated, resolved, self._snapshot, self._engine, weights)
+        return shares
+
+    def slopes(self, netting_set: str) -> Singles | None:
+        """Of a row whose figures are the reference engine's. None if there is nothing to differentiate."""
+        position = self._positions[netting_set]
+        if not (position.plan and position.plan.simulated) or _NOT_FINITE in position.problems:
+            return None
+        if position.slopes is None:
+            position.slopes = _slopes(value(position.plan.simulated, self._snapshot, self._engine, Detail.DERIVATIVES))
+        return position.slopes
 
     def sensitivities(self, netting_set: str, ts: datetime, problems: Iterable[str] = ()) -> Sensitivities:
         position, figures = self._positions[netting_set], self.figures
@@ -267,7 +302,7 @@ class Valuer:
     def _gradients(self, position: Position) -> Floats:
         """Of CVA and peak PFE: (2, parameters)."""
         row, bank = position.row, self.fleet.bank
-        weights, pfe = self._weights(row), self.figures.pfe[row]
+        weights, pfe = self.loss_weights(row), self.figures.pfe[row]
         if served := bank.served.get(row):
             parameters = bank.parameters.values[served.columns]
             jacobian = served.surrogate.jacobian(parameters)

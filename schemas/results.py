@@ -15,7 +15,7 @@ Cause = Literal["trade", "market", "limit", "netting_set", "unknown"]
 class Driver(Struct, frozen=True, kw_only=True):
     """Something that moved a limit's utilisation."""
 
-    kind: Literal["quote", "trade", "netting_set", "limit", "limit_increase", "group", "valuation_date"]
+    kind: Literal["quote", "fixing", "trade", "netting_set", "limit", "limit_increase", "group", "valuation_date"]
     name: str
     change: str
     """What happened to it, in words."""
@@ -52,6 +52,8 @@ class Breach(Struct, frozen=True, kw_only=True, tag_field="type", tag="breach"):
     cause: Cause = "unknown"
     drivers: list[Driver] = []
     """Those of the cause, the strongest first."""
+    since: datetime | None = None
+    """If the market is the cause: the time from which the quotes' moves are counted."""
     schema_version: int = SCHEMA_VERSION
 
 

@@ -2,25 +2,38 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from datetime import date
+from datetime import date, datetime
+from types import MappingProxyType
 
 import numpy as np
 
 from xvamon.models.arrays import Flags, Ints
+from xvamon.models.book import Book
+from xvamon.models.limits.metrics import METRICS
 from xvamon.models.market.conventions import add_tenor
-from xvamon.schemas.events import Limit
+from xvamon.schemas.events import Group, Limit, LimitIncrease
 from xvamon.schemas.keys import MAX_TENOR_YEARS
 from xvamon.schemas.results import Breach
 
 _DAYS = {"D": 1.0, "W": 7.0, "M": 365.25 / 12, "Y": 365.25}
+_SENSITIVE = "PAR", "ZERO", "SWAPTION", "HW", "CDS", "HAZARD", "FX", "FXVOL", "EQ", "EQVOL", "DIV", "SIGMA"
+"""The kinds of quote to which CVA has a sensitivity."""
 
 
 def check_limit(limit: Limit) -> None:
-    """Raises ValueError for a band that cannot mean anything."""
+    """Raises ValueError for a band or a quote that cannot mean anything."""
     if limit.deleted:
         return
+    metric = METRICS[str(limit.metric)]
+    if metric.quoted != (limit.quote is not None):
+        fault = "needs a quote: a key, or its first parts, such as PAR/EUR-ESTR" if metric.quoted else "takes no quote"
+        raise ValueError(f"limit {limit.id}: {limit.metric} {fault}")
+    if limit.quote is not None and limit.quote.partition("/")[0] not in _SENSITIVE:
+        raise ValueError(f"limit {limit.id}: quote {limit.quote!r} must start with one of {', '.join(_SENSITIVE)}")
+    if limit.quote is not None and limit.quote.startswith("HW/") and limit.quote.rstrip("/").endswith("/a"):
+        raise ValueError(f"limit {limit.id}: no sensitivity to a mean reversion is computed")
     lengths = [int(tenor[:-1]) * _DAYS[tenor[-1]] for tenor in (limit.from_tenor, limit.to_tenor) if tenor]
-    if lengths and limit.metric != "pfe":
+    if lengths and not metric.banded:
         raise ValueError(f"limit {limit.id}: from and to apply to pfe only, not to {limit.metric}")
     if max(lengths, default=0) > MAX_TENOR_YEARS * _DAYS["Y"]:
         raise ValueError(f"limit {limit.id}: from and to are at most {MAX_TENOR_YEARS}Y")
@@ -33,17 +46,53 @@ def owner_key(limit: Limit | Breach) -> str:
     return limit.netting_set or limit.counterparty or limit.group or ""
 
 
-def members(limits: Iterable[Limit], counterparties: Mapping[str, str]) -> list[list[str]]:
-    """The netting sets that each limit sums. `counterparties` has every declared netting set."""
+def members(
+    limits: Iterable[Limit], counterparties: Mapping[str, str], groups: Mapping[str, Group] = MappingProxyType({})
+) -> list[list[str]]:
+    """The netting sets that each limit sums, in order of id. `counterparties` has every declared netting set."""
     by_counterparty = defaultdict(list)
     for netting_set, counterparty in counterparties.items():
         by_counterparty[counterparty].append(netting_set)
-    return [
-        by_counterparty[limit.counterparty]
-        if limit.counterparty
-        else [name for name in [owner_key(limit)] if name in counterparties]
-        for limit in limits
-    ]
+
+    def covered(limit: Limit) -> list[str]:
+        if limit.netting_set:
+            return [limit.netting_set] if limit.netting_set in counterparties else []
+        return sorted(name for party in parties(limit, groups) for name in by_counterparty[party])
+
+    return [covered(limit) for limit in limits]
+
+
+def parties(limit: Limit, groups: Mapping[str, Group]) -> set[str]:
+    """The counterparties that a limit on a counterparty or a group names."""
+    if limit.counterparty:
+        return {limit.counterparty}
+    group = groups.get(limit.group or "")
+    return set(group.counterparties or ()) if group and not group.deleted else set()
+
+
+def undeclared(limit: Limit, book: Book) -> bool:
+    """Whether the limit's netting set or group has never been declared, so that it has no figure."""
+    if limit.netting_set:
+        return limit.netting_set not in book.netting_sets
+    return limit.group is not None and limit.group not in book.groups
+
+
+def increases_in_force(book: Book, now: datetime) -> dict[str, list[LimitIncrease]]:
+    """By limit, in order of id. An increase no longer counts at the instant at which it expires."""
+    by_limit = defaultdict(list)
+    for _, increase in sorted(book.increases.items()):
+        if not increase.deleted and increase.limit and increase.expires and now < increase.expires:
+            by_limit[increase.limit].append(increase)
+    return dict(by_limit)
+
+
+def increases(book: Book, now: datetime) -> dict[str, float]:
+    """What is added to each limit's amount."""
+    return {limit: added_by(found) for limit, found in increases_in_force(book, now).items()}
+
+
+def added_by(found: Iterable[LimitIncrease]) -> float:
+    return sum((increase.amount or 0.0 for increase in found), 0.0)
 
 
 def band(start: str | None, end: str | None, today: date, days: Ints) -> tuple[Flags, bool]:

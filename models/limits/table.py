@@ -1,15 +1,19 @@
-"""Limits laid out as arrays over the rows of the figures, so that all are measured in one pass."""
+"""Limits laid out as arrays over the rows of the figures, so that all of one metric are measured in one pass."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from types import MappingProxyType
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from xvamon.models.arrays import Flags, Floats, Ints
-from xvamon.models.figures import Figures, Source
+from xvamon.models.figures import Source
+from xvamon.models.limits.metrics import METRICS, Subjects
 from xvamon.models.limits.scope import band
+from xvamon.models.valuer import Valuer
 from xvamon.schemas.events import Limit
 
 
@@ -19,59 +23,110 @@ class Reading:
 
     value: Floats
     bound: Floats
-    """The sum of the members' error bounds."""
+    """The sum of the members' error bounds. It is infinite for a surrogate's figure that has none."""
     partial: Flags
     pending: Flags
-    """A member's figure is out of date."""
+    """A member's figure is out of date, or is one that its surrogate cannot give."""
     broken: Flags
     """A member's figure is not a number. The value is then given as zero, and as partial."""
     confirmed: Flags
     """The reference engine gave every member's figure on the current snapshot."""
 
 
+class _Section:
+    """The limits that share a metric and a quote. `columns` is (limits, columns): whether the limit reads it."""
+
+    def __init__(
+        self, limit: Limit, places: list[int], members: list[list[str]], rows: Mapping[str, int], columns: Flags
+    ) -> None:
+        self.metric, self.places = METRICS[str(limit.metric)], np.array(places)
+        order = {name: k for k, name in enumerate(dict.fromkeys(name for names in members for name in names))}
+        self._subjects = Subjects(list(order), np.array([rows[name] for name in order], np.int64), limit.quote)
+        # Members stay in order of id, so a sum does not depend on the rows they were given.
+        entries = np.array([order[name] for names in members for name in names], np.int64)
+        starts = np.cumsum([0, *map(len, members)])
+        self._sum = csr_array((np.ones(len(entries)), entries, starts), (len(members), len(order)))
+        self._columns = None if columns.all() else columns.astype(float)
+
+    def read(self, valuer: Valuer) -> tuple[Floats, Floats | float]:
+        """Each limit's value, and its bound if the reference engine has not confirmed it."""
+        sums = np.abs(self._sum @ self.metric.measure(valuer, self._subjects))
+        value = self._largest(sums)
+        if self.metric.bound is None:
+            return value, np.inf
+        sums += self._sum @ self.metric.bound(valuer, self._subjects)
+        return value, self._largest(sums) - value
+
+    def _largest(self, sums: Floats) -> Floats:
+        return (sums if self._columns is None else sums * self._columns).max(axis=1)
+
+
 class LimitTable:
-    """Fixed limits and members on one valuation date. A change to any of them needs a new table."""
+    """Fixed limits, members and increases on one valuation date. A change to any of them needs a new table.
 
-    def __init__(self, limits: Sequence[Limit], members: Sequence[list[str]], figures: Figures, today: date) -> None:
+    It reads whichever valuer it is given, so it can measure a trial book as well as the monitor's.
+    """
+
+    def __init__(
+        self,
+        limits: Sequence[Limit],
+        members: Sequence[list[str]],
+        valuer: Valuer,
+        today: date,
+        increases: Mapping[str, float] = MappingProxyType({}),
+    ) -> None:
         self.limits, self.members = limits, members
-        self.amount = np.array([limit.amount for limit in limits], float)
-        self._figures = figures
-        self._is_pfe = np.array([limit.metric == "pfe" for limit in limits], bool)
+        self.increase = np.array([increases.get(limit.id, 0.0) for limit in limits], float)
+        self.amount = np.array([limit.amount for limit in limits], float) + self.increase
+        self._valuer, figures = valuer, valuer.figures
 
-        # One entry per membership. Members stay in order of id, so a sum does not depend on the rows they were given.
+        # One entry per membership.
         counts = np.array([len(names) for names in members], np.int64)
         self._row = np.array([figures.rows[name] for names in members for name in names], np.int64)
         self._limit = np.repeat(np.arange(len(limits)), counts)
         self._starts = np.concatenate([[0], np.cumsum(counts)])
-        shape = len(limits), len(figures.source)
-        self._sum = csr_array((np.ones(len(self._row)), self._row, self._starts), shape)
 
         tenors = [(limit.from_tenor, limit.to_tenor) for limit in limits]
         bands = {pair: band(*pair, today, figures.days) for pair in set(tenors)}
-        self._band = np.array([bands[pair][0] for pair in tenors], float).reshape(len(limits), len(figures.days))
+        self.bands = [bands[pair][0] for pair in tenors]
         self.band_has_dates = [bands[pair][1] for pair in tenors]
 
+        alike = defaultdict(list)
+        for place, limit in enumerate(limits):
+            alike[limit.metric, limit.quote].append(place)
+        self._sections = []
+        self._needs_credit, self._unserved = np.zeros((2, len(limits)), np.bool_)
+        for places in alike.values():
+            theirs, columns = [members[place] for place in places], np.array([self.bands[place] for place in places])
+            self._sections.append(section := _Section(limits[places[0]], places, theirs, figures.rows, columns))
+            self._needs_credit[places], self._unserved[places] = section.metric.credit, not section.metric.served
+
     def read(self) -> Reading:
-        """PFE is max over the band's dates of Σ members' pfe(t); CVA is Σ members' cva."""
-        f = self._figures
-        cva, cva_bound = self._sum @ f.cva, self._sum @ f.cva_bound
+        f = self._valuer.figures
         flags = f.unpriced, f.partial, f.source == Source.PENDING, f.source != Source.REFERENCE
-        unpriced, partial, pending, unconfirmed = (self._sum @ flag > 0 for flag in flags)
-        pfe, highest = ((self._sum @ p * self._band).max(axis=1, initial=0.0) for p in (f.pfe, f.pfe + f.pfe_bound))
-        value, pfe_bound = np.where(self._is_pfe, pfe, cva), highest - pfe
+        unpriced, partial, pending, unconfirmed = map(self.any_member, flags)
+        value, bound = np.zeros((2, len(self.limits)))
+        for section in self._sections:
+            value[section.places], bound[section.places] = section.read(self._valuer)
         broken = ~np.isfinite(value)
         return Reading(
             value=np.where(broken, 0.0, value),
-            bound=np.nan_to_num(np.where(self._is_pfe, pfe_bound, cva_bound), nan=np.inf) + np.where(broken, np.inf, 0),
-            partial=np.where(self._is_pfe, unpriced, partial) | broken,  # PFE needs no credit curve
-            pending=pending,
+            bound=np.where(broken | np.isnan(bound), np.inf, np.where(unconfirmed, bound, 0.0)),
+            partial=np.where(self._needs_credit, partial, unpriced) | broken,
+            pending=pending | (unconfirmed & self._unserved),
             broken=broken,
             confirmed=~unconfirmed,
         )
 
+    def any_member(self, by_row: Flags) -> Flags:
+        """For each limit, whether one of its members' rows is flagged."""
+        flagged = np.zeros(len(self.limits), np.bool_)
+        flagged[self._limit[by_row[self._row]]] = True
+        return flagged
+
     def least_by_row(self, by_limit: Floats) -> Floats:
         """For each row, the least value among the limits that it counts towards; infinite if there are none."""
-        least = np.full(len(self._figures.source), np.inf)
+        least = np.full(len(self._valuer.figures.source), np.inf)
         np.minimum.at(least, self._row, by_limit[self._limit])
         return least
 

@@ -1,8 +1,8 @@
 """The status of every limit, and the messages that announce its changes."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +10,20 @@ from msgspec.structs import replace
 
 from xvamon.models.arrays import Flags, Floats, Ints
 from xvamon.models.book import Book
-from xvamon.models.figures import Figures, Source
-from xvamon.models.limits.scope import owner_key
+from xvamon.models.figures import Source
+from xvamon.models.limits.causes import Crossing, Explanation, Inquiry
+from xvamon.models.limits.history import History, Rules
+from xvamon.models.limits.scope import increases, owner_key, undeclared
 from xvamon.models.limits.status import CLEARED, STATUSES, Thresholds
 from xvamon.models.limits.table import LimitTable, Reading
 from xvamon.models.market.snapshot import Snapshot
+from xvamon.models.valuer import Valuer
 from xvamon.schemas.events import Limit
-from xvamon.schemas.results import Breach, Status
+from xvamon.schemas.results import Breach, Driver, Status
 
 CROSSED = -2.0
 """The urgency of a row whose surrogate says that a status has changed. Other urgencies are margins, from 0 up."""
+_NEVER = datetime.max.replace(tzinfo=UTC)
 
 
 class Standing(NamedTuple):
@@ -29,6 +33,12 @@ class Standing(NamedTuple):
     status: Status
     value: float | None
     utilisation: float | None
+    amount: float = 0.0
+    """In force, with any temporary increase."""
+    members: Sequence[str] = ()
+    pending: bool = False
+    """The value is an earlier one."""
+    partial: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,26 +55,35 @@ class Occasion:
 class LimitWatch:
     """Follows the limits that one worker owns. A limit's whole state is its last message."""
 
-    def __init__(self, book: Book, figures: Figures, hysteresis: float) -> None:
-        self._book, self._figures, self._hysteresis = book, figures, hysteresis
+    def __init__(self, book: Book, valuer: Valuer, hysteresis: float) -> None:
+        self._book, self._valuer, self._hysteresis = book, valuer, hysteresis
+        self._history = History(valuer)
         self._last: dict[str, Breach] = {}
         self._known: Floats = np.zeros(0)
         self._limits: list[Limit] = []
-        self.arrange([], [], date.min, lambda key: False)
+        self.arrange([], [], date.min, _NEVER, lambda key: False)
 
     def restore(self, breaches: Iterable[Breach]) -> None:
         """Replaces the state of all limits with these messages. `arrange` must follow."""
-        self._last = {breach.limit: breach for breach in sorted(breaches, key=lambda breach: breach.sequence)}
+        stored = {breach.limit: breach for breach in sorted(breaches, key=lambda breach: breach.sequence)}
+        self._history.resume({name for name in stored | self._last if stored.get(name) != self._last.get(name)})
+        self._last = stored
 
-    def arrange(self, limits: list[Limit], members: list[list[str]], today: date, owns: Callable[[str], bool]) -> None:
-        """Starts to follow these limits. Every member must have a row in the figures."""
+    def arrange(
+        self, limits: list[Limit], members: list[list[str]], today: date, now: datetime, owns: Callable[[str], bool]
+    ) -> None:
+        """Follows these limits until `next_expiry`. Every member must have a row in the figures."""
         known = dict(zip(self._limits, self._known.tolist(), strict=True))
         self._limits, self._known = limits, np.array([known.get(limit, np.nan) for limit in limits])
-        self.table = LimitTable(limits, members, self._figures, today)
+        self.table = LimitTable(limits, members, self._valuer, today, increases(self._book, now))
+        self._history.arrange(self.table, Rules.of(self._book, now, (limit.id for limit in limits)), today)
+        ends = sorted((x.expires, str(x.limit)) for x in self._book.increases.values() if x.expires and not x.deleted)
+        self.next_expiry = next((end for end, _ in ends if end > now), _NEVER)
+        self._expired = {name: end.astimezone(UTC) for end, name in ends if end <= now}
+        self._pending, self._partial = np.ones(len(limits), np.bool_), np.zeros(len(limits), np.bool_)
         self._thresholds = Thresholds(np.array([limit.warn_at or np.inf for limit in limits]), self._hysteresis)
         self._levels: Ints = np.array([self._level(limit.id) for limit in limits], np.int64)
-        declared = self._book.netting_sets
-        self._undeclared = np.array([bool(x.netting_set) and x.netting_set not in declared for x in limits], bool)
+        self._undeclared = np.array([undeclared(limit, self._book) for limit in limits], bool)
         self._deleted = [
             last
             for name, last in sorted(self._last.items())
@@ -75,34 +94,44 @@ class LimitWatch:
     def demand(self) -> tuple[Flags, Floats]:
         """By row: whether the reference engine must answer for it, and how urgently (least first)."""
         reading = self.table.read()
-        self._known = np.where(reading.pending | reading.broken | self._undeclared, self._known, reading.value)
-        utilisation, bound = reading.value / self.table.amount, reading.bound / self.table.amount
-        # The next level never falls as utilisation rises, so the two ends of the interval settle all of it.
-        doubtful = self._changes(reading, utilisation - bound) | self._changes(reading, utilisation + bound)
-        doubtful &= ~reading.pending
+        self._pending, self._partial = reading.pending | reading.broken | self._undeclared, reading.partial
+        self._known = np.where(self._pending, self._known, reading.value)
+        unbounded = np.isinf(reading.bound)
+        doubtful = self._in_doubt(reading) & ~reading.pending | unbounded
+        # Where a surrogate gives no figure at all, the last one says how near the limit is.
+        latest = np.where(unbounded & ~np.isnan(self._known), self._known, reading.value)
+        utilisation = latest / self.table.amount
         margin = self._thresholds.margin(self._levels, utilisation)
         urgency = np.where(self._changes(reading, utilisation) & ~reading.pending, CROSSED, margin)
         in_doubt = self.table.least_by_row(np.where(doubtful, 0.0, np.inf)) == 0
-        return in_doubt & (self._figures.source == Source.SURROGATE), self.table.least_by_row(urgency)
+        return in_doubt & (self._valuer.figures.source == Source.SURROGATE), self.table.least_by_row(urgency)
 
     def settle(self, occasion: Occasion) -> list[Breach]:
         """Changes the statuses that the reference engine has confirmed, and returns their messages."""
         reading = self.table.read()
         levels = self._next_levels(reading, reading.value / self.table.amount)
         changed = np.flatnonzero((levels != self._levels) & reading.confirmed)
-        breaches = [self._announce(i, STATUSES[levels[i]], float(reading.value[i]), occasion) for i in changed.tolist()]
+        now = self._history.present(occasion.snapshot, occasion.versions)
+        inquiry = Inquiry(self._book, self._valuer, self.table, self._history, now, self._hysteresis)
+        crossings = [Crossing(i, self._levels[i], levels[i], float(reading.value[i])) for i in changed.tolist()]
+        breaches = [self._announce(crossing, inquiry.explain(crossing), occasion) for crossing in crossings]
+        known = reading.confirmed | ~(reading.pending | self._in_doubt(reading))
+        self._history.record(occasion.snapshot, known, changed.tolist())
         breaches += [_withdraw(last, occasion) for last in self._deleted]
         self._levels[changed], self._deleted = levels[changed], []
         self._last.update((breach.limit, breach) for breach in breaches)
         return breaches
 
     def standings(self) -> list[Standing]:
-        unknown = np.isnan(self._known).tolist()
-        columns = self._limits, self._levels.tolist(), self._known.tolist(), self.table.amount.tolist(), unknown
-        return [
-            Standing(limit, STATUSES[level], *((None, None) if hidden else (value, value / amount)))
-            for limit, level, value, amount, hidden in zip(*columns, strict=True)
-        ]
+        table, unknown = self.table, np.isnan(self._known).tolist()
+        values, utilisations = (
+            [None if hidden else figure for figure, hidden in zip(figures.tolist(), unknown, strict=True)]
+            for figures in (self._known, self._known / table.amount)
+        )
+        statuses = [STATUSES[level] for level in self._levels.tolist()]
+        doubts = self._pending.tolist(), self._partial.tolist()
+        columns = self._limits, statuses, values, utilisations, table.amount.tolist(), table.members, *doubts
+        return [Standing(*fields) for fields in zip(*columns, strict=True)]
 
     def _level(self, limit: str) -> int:
         return STATUSES.index(self._last[limit].status) if limit in self._last else CLEARED
@@ -113,34 +142,46 @@ class LimitWatch:
     def _changes(self, reading: Reading, utilisation: Floats) -> Flags:
         return self._next_levels(reading, utilisation) != self._levels
 
-    def _announce(self, index: int, status: Status, value: float, occasion: Occasion) -> Breach:
+    def _in_doubt(self, reading: Reading) -> Flags:
+        """The next level never falls as utilisation rises, so the two ends of the interval settle all of it."""
+        utilisation, bound = reading.value / self.table.amount, reading.bound / self.table.amount
+        return self._changes(reading, utilisation - bound) | self._changes(reading, utilisation + bound)
+
+    def _announce(self, crossing: Crossing, why: Explanation, occasion: Occasion) -> Breach:
+        index, value = crossing.place, crossing.value
         limit, members, amount = self.table.limits[index], self.table.members[index], float(self.table.amount[index])
         last = self._last.get(limit.id)
         sequence = last.sequence + 1 if last else 1
         problems = occasion.problems(members)
         if not members:
             gone = f"netting set {limit.netting_set} was deleted"
-            problems.append(gone if limit.netting_set else f"{limit.counterparty} has no netting set")
+            problems.append(gone if limit.netting_set else f"{owner_key(limit)} has no netting set")
         if not self.table.band_has_dates[index]:
             problems.append("no profile date lies in the limit's band, so the nearest dates stand in")
+        terms = self._book.netting_sets[limit.netting_set] if limit.netting_set else limit
         return Breach(
             id=_breach_id(limit.id, sequence),
             limit=limit.id,
             sequence=sequence,
-            status=status,
+            status=STATUSES[crossing.after],
             previous=last.status if last else "cleared",
             value=value,
             amount=amount,
             utilisation=value / amount,
             metric=str(limit.metric),
             netting_set=limit.netting_set,
-            counterparty=limit.counterparty or self._book.netting_sets[owner_key(limit)].counterparty,
-            ts=occasion.ts,
+            counterparty=terms.counterparty,
+            # An expiry needs no event, and at this time the same increases are in force as now.
+            ts=max(occasion.ts, self._expired.get(limit.id, occasion.ts)),
             valuation_date=occasion.snapshot.date,
             currency=occasion.snapshot.base,
             snapshot=occasion.snapshot.id,
             book_versions={name: occasion.versions[name] for name in members},
             problems=problems,
+            group=limit.group,
+            quote=limit.quote,
+            increase=float(self.table.increase[index]),
+            **why._asdict(),
         )
 
 
@@ -159,6 +200,9 @@ def _withdraw(last: Breach, occasion: Occasion) -> Breach:
         snapshot=occasion.snapshot.id,
         book_versions={},
         problems=[f"limit {last.limit} was deleted"],
+        cause="limit",
+        drivers=[Driver(kind="limit", name=last.limit, change="deleted")],
+        since=None,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from xvamon.models.figures import Figures, Source
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.monitor import Monitor
+from xvamon.models.positions import Position
 from xvamon.models.settings import MonitorSettings
 from xvamon.schemas.events import Limit, NettingSet, Trade
 from xvamon.schemas.products import Swap
@@ -55,6 +56,8 @@ class Market:
     partial: tuple = ()
     shapes: dict = field(default_factory=dict)
     base: str = "EUR"
+    quotes: dict = field(default_factory=dict)
+    fixings: dict = field(default_factory=dict)
 
     @property
     def id(self):
@@ -82,12 +85,26 @@ class ScriptedValuer:
         self.figures.drop(name)
 
     def advance(self, market):
-        self.market = market
+        self.market = self.snapshot = market
         for name, row in self.figures.rows.items():
             if market.shock or self.figures.source[row] == Source.PENDING:
                 self.figures.source[row] = Source.PENDING
             else:
                 self._write(name, Source.SURROGATE, market.errors.get(name, 0.0), market.bound)
+
+    def position(self, name):
+        return Position(self.portfolios[name], self.figures.rows[name])
+
+    def blank(self):
+        valuer = ScriptedValuer()
+        valuer.advance(self.market)
+        return valuer
+
+    def loss_weights(self, row):
+        return np.zeros(len(DAYS))
+
+    def shares(self, name, weights):
+        return dict.fromkeys(self.portfolios[name].trades, 1.0)
 
     def revalue(self, name):
         self.revalued.append(name)
@@ -95,7 +112,8 @@ class ScriptedValuer:
 
     def _write(self, name, source, error, bound):
         f, row = self.figures, self.figures.rows[name]
-        peak = self.market.peaks[name] + error if self.portfolios[name].trades else 0.0
+        portfolio, name = self.portfolios[name], name.partition("\n")[0]  # an earlier version is "<name>\n<version>"
+        peak = self.market.peaks.get(name, 0.0) + error if portfolio.trades else 0.0
         f.pfe[row], f.peak_pfe[row], f.cva[row] = peak * self.market.shapes.get(name, SHAPE), peak, peak / 10
         f.pfe_bound[row], f.cva_bound[row], f.source[row] = bound, bound / 10, source
         f.unpriced[row] = f.partial[row] = f.problems_version[row] = name in self.market.partial

@@ -84,7 +84,7 @@ def test_a_partial_figure_can_raise_a_status_but_never_lower_it():
 def test_a_figure_that_is_not_a_number_clears_nothing():
     monitor = breached()
     assert statuses(monitor, [float("nan")]) == [None]
-    assert monitor.standings()[0][1:] == ("breached", 120, 1.2)
+    assert monitor.standings()[0][1:4] == ("breached", 120, 1.2)
 
 
 def test_the_reference_engine_overrules_a_surrogate():

@@ -1,0 +1,148 @@
+"""The trades and terms that moved a limit's figure, found by valuing the earlier book on the present market."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from xvamon.models.arrays import Flags, Floats
+from xvamon.models.limits.history import Moment
+from xvamon.models.limits.market_drivers import Ranked
+from xvamon.models.limits.metrics import METRICS, Subjects
+from xvamon.models.portfolio import Portfolio
+from xvamon.models.valuer import Valuer
+from xvamon.schemas.events import Limit
+from xvamon.schemas.results import Driver
+
+
+class Earlier:
+    """Earlier portfolios on the present snapshot. Each is valued once, however many limits it counts towards."""
+
+    def __init__(self, valuer: Valuer) -> None:
+        self.present = valuer
+
+    @cached_property
+    def _valuer(self) -> Valuer:
+        return self.present.blank()
+
+    def valued(self, portfolio: Portfolio) -> tuple[Valuer, str]:
+        """The valuer that holds it, and its name there."""
+        if (name := f"{portfolio.id}\n{portfolio.version}") not in self._valuer.figures.rows:
+            self._valuer.put(replace(portfolio, id=name))
+            self._valuer.revalue(name)
+        return self._valuer, name
+
+
+class _Part(NamedTuple):
+    """One netting set's part in a limit's figure."""
+
+    valuer: Valuer
+    name: str
+    columns: Floats
+    partial: bool
+
+
+class BookChange:
+    """How one limit's netting sets differ between two moments."""
+
+    def __init__(self, limit: Limit, band: Flags, members: Sequence[str], earlier: Earlier) -> None:
+        self._limit, self._metric, self._band, self._earlier = limit, METRICS[str(limit.metric)], band, earlier
+        self._members = members
+        self._columns = self._measure(earlier.present, members)
+        self._total: Floats = self._columns.sum(axis=0)
+        self.column, self._value = self._peak(self._total)
+        """The column that gives the limit's figure now."""
+        self.value_before, self.partial_before = self._value, False
+        """What the earlier book gives on the present market, once `drivers` has run."""
+
+    def drivers(self, members_before: Sequence[str], before: Moment, now: Moment, scale: float) -> list[Ranked]:
+        """`scale` is 1 / amount, negative if the status fell."""
+        were, are = set(members_before), {name: place for place, name in enumerate(self._members)}
+        ranked: list[Ranked] = []
+        total = self._total.copy()
+        for name in sorted(were | are.keys()):
+            old = before.portfolios[name] if name in were else None
+            new = now.portfolios[name] if name in are else None
+            if old and new and old.version == new.version:
+                self.partial_before |= self._partial(self._earlier.present, name)
+                continue
+            was = self._part(old) if old else None
+            stands = _Part(self._earlier.present, name, self._columns[are[name]], False) if new else None
+            total += _columns(was) - _columns(stands)
+            self.partial_before |= bool(was and was.partial)
+            others = self._total - _columns(stands)
+            if new and old and _terms(old) != _terms(new):
+                same_trades = old.trades == new.trades
+                restated = replace(new, trades=old.trades, version=old.version + new.version)
+                between = stands if same_trades else self._part(restated)
+                ranked.append(self._of_netting_set(name, _changed_terms(old, new), others, was, between, scale))
+                was = between
+            elif new is None or (old is None and (name in before.rules.counterparties or not new.trades)):
+                change = "no longer counts towards the limit" if old else "now counts towards the limit"
+                ranked.append(self._of_netting_set(name, change, others, was, stands, scale))
+                continue
+            assert new and stands
+            ranked += self._of_trades(old, new, others, was, stands, scale)
+        self.value_before = self._peak(total)[1]
+        return ranked
+
+    def _of_netting_set(
+        self, name: str, change: str, others: Floats, was: _Part | None, stands: _Part | None, scale: float
+    ) -> Ranked:
+        effect = self._peak(others + _columns(stands))[1] - self._peak(others + _columns(was))[1]
+        return effect * scale, Driver(kind="netting_set", name=name, change=change, effect=effect)
+
+    def _of_trades(
+        self, old: Portfolio | None, new: Portfolio, others: Floats, was: _Part | None, stands: _Part, scale: float
+    ) -> Iterator[Ranked]:
+        """One trade's effect is exact. Of several, each has the change in its share of the netting set's figure."""
+        before = old.trades if old else {}
+        changed = sorted(t for t in {*before, *new.trades} if before.get(t) != new.trades.get(t))
+        column, value = self._peak(others + _columns(was))
+        sized = len(changed) == 1 or self._metric.linear
+        effects = dict.fromkeys(changed, self._value - value if len(changed) == 1 else 0.0)
+        for part, trades, at, sign in (stands, new.trades, self.column, 1), (was, before, column, -1):
+            if part and len(changed) > 1 and not effects.keys().isdisjoint(trades):
+                shares = self._shares(part, at)
+                effects = {t: effect + sign * shares.get(t, 0.0) for t, effect in effects.items()}
+        for trade, effect in effects.items():
+            verb = "taken out of" if trade not in new.trades else "amended in" if trade in before else "booked in"
+            driver = Driver(kind="trade", name=trade, change=f"{verb} {new.id}", effect=effect if sized else None)
+            yield effect * scale if sized else abs(effect * scale), driver
+
+    def _shares(self, part: _Part, column: int) -> dict[str, float]:
+        """The figure, divided as Euler's rule divides the expected exposure on the dates that the figure reads."""
+        weights = self._metric.weights(part.valuer, part.valuer.figures.rows[part.name], column)
+        shares = part.valuer.shares(part.name, weights)
+        whole = sum(shares.values())
+        return {trade: share / whole * float(part.columns[column]) for trade, share in shares.items() if whole > 0}
+
+    def _part(self, portfolio: Portfolio) -> _Part:
+        valuer, name = self._earlier.valued(portfolio)
+        return _Part(valuer, name, self._measure(valuer, [name])[0], self._partial(valuer, name))
+
+    def _partial(self, valuer: Valuer, name: str) -> bool:
+        figures = valuer.figures
+        return bool((figures.partial if self._metric.credit else figures.unpriced)[figures.rows[name]])
+
+    def _measure(self, valuer: Valuer, names: Sequence[str]) -> Floats:
+        rows = np.array([valuer.figures.rows[name] for name in names], np.int64)
+        return self._metric.measure(valuer, Subjects(names, rows, self._limit.quote))
+
+    def _peak(self, columns: Floats) -> tuple[int, float]:
+        sizes = np.where(self._band, np.abs(columns), -1.0) if self._metric.banded else np.abs(columns)
+        return int(sizes.argmax()), float(sizes.max())
+
+
+def _columns(part: _Part | None) -> Floats | float:
+    return part.columns if part else 0.0
+
+
+def _terms(portfolio: Portfolio) -> dict[str, object]:
+    return {"counterparty": portfolio.counterparty, "CSA": portfolio.csa, "collateral balance": portfolio.balance}
+
+
+def _changed_terms(old: Portfolio, new: Portfolio) -> str:
+    return "new " + " and ".join(name for name, term in _terms(new).items() if term != _terms(old)[name])

@@ -1,0 +1,135 @@
+"""What each limit looked like when its status was last known to hold, so that a change can be traced to its cause."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+import numpy as np
+
+from xvamon.models.arrays import Flags, Floats
+from xvamon.models.book import Book
+from xvamon.models.limits.scope import increases_in_force
+from xvamon.models.limits.table import LimitTable
+from xvamon.models.market.snapshot import Fixings, Snapshot
+from xvamon.models.portfolio import Portfolio
+from xvamon.models.valuer import Valuer
+from xvamon.schemas.events import Group, Limit, LimitIncrease
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """The book's limits and their scopes at one time."""
+
+    limits: Mapping[str, Limit]
+    groups: Mapping[str, Group]
+    increases: Mapping[str, list[LimitIncrease]]
+    """Those in force, by limit."""
+    counterparties: Mapping[str, str]
+    followed: frozenset[str]
+    """The limits that this worker answered for."""
+
+    @classmethod
+    def of(cls, book: Book, now: datetime, followed: Iterable[str]) -> "Rules":
+        increases = increases_in_force(book, now)
+        return cls(dict(book.limits), dict(book.groups), increases, book.counterparties(), frozenset(followed))
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """One check. Its parts are shared with the next check's for as long as they do not change."""
+
+    rules: Rules
+    portfolios: Mapping[str, Portfolio]
+    snapshot: str
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """The market from which a limit's quote moves are counted. Every limit may hold its own, so it is compact."""
+
+    ts: datetime
+    date: date
+    fixings: Fixings
+    places: Mapping[str, int]
+    values: Floats
+
+    def quote(self, key: str) -> float | None:
+        place = self.places.get(key, len(self.values))
+        return None if place >= len(self.values) or np.isnan(value := self.values[place]) else float(value)
+
+
+@dataclass(eq=False)
+class _Trace:
+    """By limit, in the table's order."""
+
+    seen: np.ndarray
+    """The last `Moment` at which the status was known to hold, or None."""
+    mark: np.ndarray
+    outdated: Flags
+    """The limit, its book or the date has changed since the mark."""
+
+
+class History:
+    def __init__(self, valuer: Valuer) -> None:
+        self._valuer = valuer
+        self._rules = Rules({}, {}, {}, {}, frozenset())
+        self._blank = self._latest = Moment(self._rules, {}, "")
+        self._resumed = False
+        self._table = LimitTable([], [], valuer, date.min)
+        self._today = date.min
+        self._trace = _Trace(np.empty(0, object), np.empty(0, object), np.zeros(0, np.bool_))
+        self._versions: dict[str, str] = {}
+        self._places: dict[str, int] = {}
+
+    def resume(self, overtaken: set[str]) -> None:
+        """Statuses now come from storage. Nothing is known of the time before, nor of the `overtaken` limits."""
+        self._resumed = True
+        self._trace.seen[[limit.id in overtaken for limit in self._table.limits]] = None
+
+    def arrange(self, table: LimitTable, rules: Rules, today: date) -> None:
+        old, before = self._table, self._trace
+        start = None if self._resumed and self._latest is self._blank else self._latest
+        count = len(table.limits)
+        trace = _Trace(np.full(count, start, object), np.empty(count, object), np.ones(count, np.bool_))
+        places = {limit.id: place for place, limit in enumerate(old.limits)}
+        new = [k for k, limit in enumerate(table.limits) if limit.id in places]
+        kept = [places[table.limits[k].id] for k in new]
+        trace.seen[new], trace.mark[new] = before.seen[kept], before.mark[kept]
+        if today == self._today:
+            pairs = zip(new, kept, strict=True)
+            other = [table.limits[k] is not old.limits[j] or table.members[k] != old.members[j] for k, j in pairs]
+            trace.outdated[new] = (
+                before.outdated[kept] | (table.amount[new] != old.amount[kept]) | np.array(other, np.bool_)
+            )
+        self._table, self._rules, self._today, self._trace = table, rules, today, trace
+
+    def present(self, snapshot: Snapshot, versions: Mapping[str, str]) -> Moment:
+        """The moment of this check. `versions` has every netting set that is valued."""
+        portfolios = self._latest.portfolios
+        if versions != self._versions:
+            changed = [name for name, version in versions.items() if self._versions.get(name) != version]
+            fresh = {name: self._valuer.position(name).portfolio for name in changed}
+            portfolios = {name: fresh.get(name) or portfolios[name] for name in versions}
+            traded = np.zeros(len(self._valuer.figures.source), np.bool_)
+            traded[[self._valuer.figures.rows[name] for name in changed]] = True
+            self._trace.outdated |= self._table.any_member(traded)
+            self._versions = dict(versions)
+        self._latest = Moment(self._rules, portfolios, snapshot.id)
+        return self._latest
+
+    def past(self, place: int) -> tuple[Moment | None, Mark | None]:
+        return self._trace.seen[place], self._trace.mark[place]
+
+    def record(self, snapshot: Snapshot, known: Flags, changed: Sequence[int]) -> None:
+        """The statuses of the `known` limits hold at the present moment."""
+        trace = self._trace
+        trace.outdated[changed] = True
+        trace.seen[known] = self._latest
+        if (renewed := known & trace.outdated).any():
+            trace.mark[renewed], trace.outdated[renewed] = self._mark(snapshot), False
+
+    def _mark(self, snapshot: Snapshot) -> Mark:
+        places = [self._places.setdefault(key, len(self._places)) for key in snapshot.quotes]
+        values = np.full(len(self._places), np.nan)
+        values[places] = list(snapshot.quotes.values())
+        return Mark(snapshot.ts.astimezone(UTC), snapshot.date, snapshot.fixings, self._places, values)

@@ -1,0 +1,86 @@
+"""The quotes that moved a limit's figure: each one's move, times the figure's present sensitivity to it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import numpy as np
+
+from xvamon.models.limits.history import Mark
+from xvamon.models.limits.metrics import Metric
+from xvamon.models.limits.slopes import sensitivities
+from xvamon.models.valuer import Valuer
+from xvamon.schemas.keys import bump_size
+from xvamon.schemas.results import Driver
+
+UNSIZED = 0.01
+"""A driver whose effect is not known ranks as if it had moved utilisation this far."""
+
+Ranked = tuple[float, Driver]
+"""How far a driver pushed utilisation in the direction of the change, and the driver."""
+
+
+def market_drivers(
+    valuer: Valuer, metric: Metric, members: Sequence[str], column: int, mark: Mark, scale: float, most: int
+) -> list[Ranked]:
+    """`scale` is 1 / amount, negative if the status fell. The members' figures must be the reference engine's."""
+    quotes, slopes = valuer.snapshot.quotes, defaultdict[str, float](float)
+    for name in members:
+        weights = metric.weights(valuer, valuer.figures.rows[name], column)
+        for key, change in sensitivities(valuer, name, metric.profile, weights, metric.credit).items():
+            slopes[key] += change
+    # A figure that has fallen to zero has no slope left to size its drivers with.
+    flat = not any(slopes.values())
+    found: list[tuple[float, str, float | None]] = []
+    for key, slope in slopes.items():
+        if (now := quotes.get(key)) is None or (then := mark.quote(key)) == now:
+            continue
+        if then is None:
+            found.append((UNSIZED, key, None))
+            continue
+        bumps = (now - then) / bump_size(key, now)
+        if flat:
+            found.append((UNSIZED * abs(bumps), key, None))
+        elif (effect := slope * bumps) and np.isfinite(effect):
+            found.append((effect * scale, key, effect) if metric.linear else (abs(effect * scale), key, None))
+    unsized = {key for name in members for key in _unsized_keys(valuer, metric, name)} - slopes.keys()
+    found += [(UNSIZED, key, None) for key in unsized if key in quotes and mark.quote(key) != quotes[key]]
+    found.sort(key=lambda entry: (-entry[0], entry[1]))
+    ranked = [
+        (rank, Driver(kind="quote", name=key, change=_move(mark.quote(key), quotes[key]), effect=effect))
+        for rank, key, effect in found[:most]
+    ]
+    return ranked + [(UNSIZED, driver) for driver in _calendar_drivers(valuer, members, mark)]
+
+
+def _move(then: float | None, now: float) -> str:
+    return f"first quoted, at {now:.6g}" if then is None else f"from {then:.6g} to {now:.6g}"
+
+
+def _unsized_keys(valuer: Valuer, metric: Metric, name: str) -> Iterator[str]:
+    """The keys that a netting set's figure may read, but to which no sensitivity is computed."""
+    position = valuer.position(name)
+    if metric.credit:
+        party = position.portfolio.counterparty
+        yield from (f"RECOVERY/{party}", *(f"MERTON/{party}/{term}" for term in ("debt_ratio", "sigma", "horizon")))
+    if position.reads:
+        factors = position.reads.factors
+        yield from (f"HW/{factor[3:]}/a" for factor in factors if factor.startswith("IR:"))
+        factors += [f"FX:{factor[6:]}{factor[3:6]}" for factor in factors if factor.startswith("FX:")]
+        yield from (f"CORR/{one}/{other}" for one in factors for other in factors)
+
+
+def _calendar_drivers(valuer: Valuer, members: Sequence[str], mark: Mark) -> Iterator[Driver]:
+    snapshot = valuer.snapshot
+    if mark.date != snapshot.date:
+        yield Driver(kind="valuation_date", name=str(snapshot.date), change=f"rolled from {mark.date}")
+    if mark.fixings is snapshot.fixings:
+        return
+    plans = (valuer.position(name).plan for name in members)
+    read = {
+        (index, day) for plan in plans if plan for index, (days, _) in plan.fixings.items() for day in days.tolist()
+    }
+    for index, day in sorted((index, date.fromordinal(ordinal)) for index, ordinal in read):
+        then, now = (fixings.get(index, {}).get(day) for fixings in (mark.fixings, snapshot.fixings))
+        if now is not None and now != then:
+            yield Driver(kind="fixing", name=f"{index}/{day}", change=_move(then, now))
