@@ -1,0 +1,1 @@
+"""Builds the files that are committed but not written by hand. `python -m generate` rewrites them."""

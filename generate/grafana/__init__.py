@@ -1,0 +1,1 @@
+"""Grafana's dashboards and provisioning files, built with its Foundation SDK."""

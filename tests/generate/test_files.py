@@ -1,0 +1,8 @@
+from generate.files import ROOT, generated, leftovers
+
+
+def test_the_generated_files_are_up_to_date():
+    files = generated()
+    stale = [path for path, text in files.items() if not path.is_file() or path.read_text("utf-8") != text]
+    names = [str(path.relative_to(ROOT)) for path in stale + leftovers(files)]
+    assert names == [], "run: .venv/bin/python -m generate"
