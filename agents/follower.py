@@ -11,7 +11,7 @@ from xvamon.agents.inbox import Inbox
 from xvamon.agents.services import Services, take_signal
 from xvamon.infra.store import book
 from xvamon.models.book import BookEvent
-from xvamon.schemas.events import Limit
+from xvamon.schemas.events import Group, Limit, LimitIncrease
 from xvamon.streams.offsets import shortfall
 from xvamon.streams.topics import Offsets
 
@@ -71,5 +71,5 @@ class BookFollower:
             if time.monotonic() > deadline:
                 break
             allowed = TRICKLE
-        if any(isinstance(event, Limit) for event in self._events):
+        if any(isinstance(event, Limit | LimitIncrease | Group) for event in self._events):
             await self._inbox.wait_for_ticks(ticks)  # a new limit must not meet a market older than itself

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from xvamon.infra.trainer import TrainerProcess
 from xvamon.models.book import Book
+from xvamon.models.limits.remarks import idle_limits
 from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.snapshot import Snapshot
@@ -108,12 +109,8 @@ class Batch:
         for name, collateral in sorted(book.collateral.items()):
             if not collateral.deleted and name not in book.netting_sets:
                 remarks.append(f"Collateral is reported for netting set {name}, which is not declared.")
-        names = set(counterparties.values())
-        for name, limit in sorted(book.limits.items()):
-            if not limit.deleted and limit.netting_set not in counterparties and limit.counterparty not in names:
-                target = limit.netting_set or f"for counterparty {limit.counterparty}"
-                remarks.append(f"Limit {name} measures nothing: there is no netting set {target}.")
-        return remarks
+        snapshot = self._market.snapshot()
+        return [*remarks, *idle_limits(book, snapshot.quotes if snapshot else ())]
 
     def _valuer(self, surrogates: bool) -> Valuer:
         settings = self._settings.surrogates

@@ -61,6 +61,7 @@ def recompute(evidence: Evidence) -> Recomputation:
     value, status = (outcome.value, outcome.status) if outcome else (None, None)
     compared: dict[str, tuple[object, object]] = {
         "status": (breach.status, status),
+        "amount": (breach.amount, outcome.amount if outcome else None),
         "snapshot": (breach.snapshot, snapshot.id),
         "book_versions": (breach.book_versions, (again.book_versions if again else _versions(exposures))),
     }

@@ -7,7 +7,7 @@ import typer
 
 from xvamon.commands import options, stored
 
-breaches = typer.Typer(help="Read and recompute the stored changes of limit status.", no_args_is_help=True)
+breaches = typer.Typer(help="Read, recompute and acknowledge the stored changes of limit status.", no_args_is_help=True)
 
 
 @breaches.command("list")
@@ -63,6 +63,7 @@ def show(
         output.print_json(result)
     else:
         output.print_breaches([result.breach], ids=True)
+        output.print_drivers(result.breach)
         output.print_exposures(result.exposures)
         if not result.differences:
             market = f"snapshot {result.breach.snapshot} ({len(found.quotes)} quotes)"
@@ -70,3 +71,52 @@ def show(
     for difference in result.differences:
         output.remark(f"Not confirmed: {difference}")
     raise typer.Exit(1 if result.differences else 0)
+
+
+@breaches.command()
+def acknowledge(
+    breach_id: Annotated[str, typer.Argument(metavar="ID", help="A warning's or a breach's id, such as L1:3.")],
+    name: Annotated[str, typer.Option(help="Who has taken note of it.")],
+    comment: Annotated[str, typer.Option(help="What is being done about it.")],
+    json: options.Json = False,
+    config: options.Config = None,
+) -> None:
+    """Acknowledge a warning or a breach. It is kept for good, and the limit's status stays as it is."""
+    from xvamon.commands import output
+    from xvamon.infra.store import acknowledgements
+    from xvamon.settings import load_settings
+
+    with options.user_errors(), stored.opened(load_settings(config).database) as database:
+        try:
+            recorded = database.transact(acknowledgements.acknowledge, breach_id, name, comment)
+        except ValueError as error:
+            output.remark(f"Error: {error}")
+            raise typer.Exit(options.BAD_INPUT) from None
+    if json:
+        output.print_json(recorded)
+    else:
+        print(f"Acknowledged at {recorded.acknowledged_at.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC.")
+
+
+@breaches.command()
+def audit(
+    limit: Annotated[str, typer.Argument(metavar="LIMIT", help="A limit's id.")],
+    json: options.Json = False,
+    config: options.Config = None,
+) -> None:
+    """Show a limit's audit trail: its definitions, increases, changes of status and acknowledgements."""
+    from xvamon.commands import output
+    from xvamon.commands.audit_trail import print_trail
+    from xvamon.infra.store.audit_trail import trail
+    from xvamon.settings import load_settings
+
+    with options.user_errors(), stored.opened(load_settings(config).database) as database:
+        entries = database.transact(trail, limit.encode(errors="replace").decode())
+    if not entries:
+        output.remark(f"Error: nothing is stored about a limit with the id {limit}.")
+        raise typer.Exit(options.BAD_INPUT)
+    if json:
+        for entry in entries:
+            output.print_json(entry)
+    else:
+        print_trail(limit, entries)

@@ -73,6 +73,7 @@ def print_breaches(breaches: Sequence[Breach], ids: bool = False) -> None:
             f"{b.ts:%Y-%m-%d %H:%M:%S}",
             (b.id if ids else b.limit) + " *" * bool(b.problems),
             b.status,
+            b.cause + "".join(f": {driver.name}" for driver in b.drivers[:1] if driver.name != b.limit),
             _amount(b.value),
             _amount(b.amount),
             f"{b.utilisation:.1%}",
@@ -82,10 +83,17 @@ def print_breaches(breaches: Sequence[Breach], ids: bool = False) -> None:
     if not rows:
         print("No limit changed status.")
         return
-    labels = ["Time (UTC)", "Id" if ids else "Limit", "Status"]
+    labels = ["Time (UTC)", "Id" if ids else "Limit", "Status", "Cause"]
     print_table("Changes of status", labels, ["Value", "Amount", "Used"], rows)
     for line in dict.fromkeys(f"* {b.limit}: {problem}" for b in breaches for problem in b.problems):
         print(_plain(line))
+
+
+def print_drivers(breach: Breach) -> None:
+    rows = [(d.kind, d.name, d.change, "not known" if d.effect is None else _amount(d.effect)) for d in breach.drivers]
+    since = f" since {breach.since:%Y-%m-%d %H:%M:%S}" if breach.since else ""
+    if rows:
+        print_table(f"What moved it{since}", ["Kind", "Name", "Change"], ["Headroom used"], rows)
 
 
 def print_dead_letters(letters: Iterable["StoredLetter"]) -> None:

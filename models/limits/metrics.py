@@ -1,6 +1,6 @@
 """What a limit can be set on. A new metric is one entry in METRICS, and its name in the `Limit` event."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -77,16 +77,23 @@ def _effective_epe_weights(valuer: Valuer, row: int, _column: int) -> Floats:
     return np.bincount(highest_so_far, shares, len(valuer.growth)) * valuer.growth
 
 
+def matching(quote: str, keys: Iterable[str]) -> list[str]:
+    """The keys that are `quote`, or that begin with it up to a slash."""
+    whole = quote.rstrip("/")
+    prefix = f"{whole}/"
+    return [key for key in keys if key.startswith(prefix) or key == whole]
+
+
 def _cva_sensitivity(valuer: Valuer, subjects: Subjects) -> Floats:
     """Not a number if the market has no such quote, so that a misspelt key never reads as no risk."""
-    prefix = f"{str(subjects.quote).rstrip('/')}/"
-    sums, found = np.zeros((len(subjects.rows), 1)), False
-    for place in np.flatnonzero(valuer.figures.source[subjects.rows] == Source.REFERENCE).tolist():
+    quote, sums, found = str(subjects.quote), np.zeros((len(subjects.rows), 1)), False
+    confirmed = np.flatnonzero(valuer.figures.source[subjects.rows] == Source.REFERENCE).tolist()
+    for place in confirmed:
         by_key = cva_sensitivities(valuer, subjects.names[place])
-        changes = [change for key, change in by_key.items() if f"{key}/".startswith(prefix)]
-        sums[place], found = sum(changes), found or bool(changes)
-    if not found and (valuer.figures.source[subjects.rows] == Source.REFERENCE).any():
-        sums += 0.0 if any(f"{key}/".startswith(prefix) for key in valuer.snapshot.quotes) else np.nan
+        keys = matching(quote, by_key)
+        sums[place], found = sum(by_key[key] for key in keys), found or bool(keys)
+    if confirmed and not found and not matching(quote, valuer.snapshot.quotes):
+        sums[:] = np.nan
     return sums
 
 
