@@ -52,6 +52,8 @@ class RiskAgent:
     wake: Callable[[], None]
 
     def __post_init__(self) -> None:
+        self.informed = asyncio.Event()
+        """Set when it first catches up with its input."""
         self._thread = ThreadPoolExecutor(1, "risk")
         self._claim: Claim | None = None
         self._has_caught_up = False
@@ -64,6 +66,10 @@ class RiskAgent:
     async def compute(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         with self.watchdog.computing():
             return await asyncio.wrap_future(self._thread.submit(work, *args, **kwargs))
+
+    async def between_steps(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """For another task to read the monitor. Ticks wait meanwhile, so `work` must be brief."""
+        return await asyncio.wrap_future(self._thread.submit(work, *args, **kwargs))
 
     async def consume(self, wakes: AsyncIterable[object]) -> None:
         async for _ in wakes:
@@ -80,6 +86,8 @@ class RiskAgent:
             await self._take_over(claim)
         current = self.progress.current(arrivals.offsets) and claim is not None
         self._has_caught_up |= current
+        if current:
+            self.informed.set()
         self.services.readiness.report("input", None if current else "catching up")
         self.services.metrics.statuses_held.set(not current)
         evaluating = claim and (self._has_caught_up or time.monotonic() > self.membership.claimed_at + PATIENCE_SECONDS)

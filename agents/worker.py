@@ -20,6 +20,7 @@ from typing import Any
 from xvamon.agents.alerts import AlertAgent
 from xvamon.agents.book import BookAgent
 from xvamon.agents.breaches import BreachOutbox
+from xvamon.agents.checks import CheckDesk
 from xvamon.agents.cycle import Cycle
 from xvamon.agents.figures import FigureOutlet
 from xvamon.agents.follower import BookFollower
@@ -44,6 +45,8 @@ from xvamon.infra.trainer import TrainerProcess
 from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.monitor import Monitor
+from xvamon.models.what_if.checker import Checker
+from xvamon.streams.checks import Requests
 from xvamon.streams.group import GroupApp
 from xvamon.streams.offsets import OffsetProbe
 from xvamon.streams.publisher import Publisher
@@ -74,6 +77,7 @@ class Worker:
     conventions: Conventions
     builder: MarketBuilder
     monitor: Monitor
+    checker: Checker
     trainer: TrainerProcess
     valuation_settings: bytes
     """The settings that bear on a figure, as JSON."""
@@ -85,6 +89,7 @@ class Worker:
         probe = OffsetProbe(self.kafka, [topics.ticks, topics.trades, topics.reference])
         self._services = Services(self.settings, topics, Database(self.database), probe, readiness, metrics)
         self._watchdog = watchdog = Watchdog(self.settings.watchdog_seconds)
+        self._checks = CheckDesk(self._services, self.checker)
         self._tasks: list[asyncio.Task[None]] = []
         self._ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         metrics.ready.set_function(lambda: not readiness.reasons)
@@ -115,7 +120,8 @@ class Worker:
         services, kafka = self._services, self.kafka
         reader = TickReader(kafka, self.settings.future_tolerance_seconds)
         urgent, bulk = Publisher(kafka), Publisher(kafka)  # so that no breach queues behind figures
-        for client in (reader, urgent, bulk):
+        requests, replies = Requests(kafka), Publisher(kafka)
+        for client in (reader, urgent, bulk, replies, requests):
             self._on_exit(client.stop)
         await services.transact("migrating", migrate)
         alerts = AlertAgent(services, self.alerts, self.subscriptions, timedelta(self.database.retention_days))
@@ -157,6 +163,7 @@ class Worker:
             journal.store(),
             relay_dead_letters(services, membership, bulk, self.database.max_refused_ticks),
             report_stalls(services, progress, outlet, self.monitor.exposures),
+            self._checks.serve(risk, requests, replies),
             _every(IDLE_CYCLE_SECONDS, wake),
         ):
             self._spawn(work)

@@ -40,13 +40,14 @@ class Batch:
     ) -> None:
         self.refused = 0
         """The number of dead letters so far."""
-        self._settings, self._progress = settings, progress
+        self._settings, self.progress = settings, progress
         self._conventions = Conventions(settings.market)
         try:
             self._market = MarketBuilder(settings.market, self._conventions)
         except ValueError as error:
             raise SettingsError(str(error)) from None
-        self._book, self._last = Book(), _NO_TIME
+        self.book, self.last = Book(), _NO_TIME
+        """After `load`, `last` is the time of the newest accepted event."""
         self._entries = _in_time_order(_without_strays(list(entries)))
 
     def load(self) -> Iterator[DeadLetter]:
@@ -55,8 +56,8 @@ class Batch:
             if letter := self._apply(entry, ts):
                 yield letter
             else:
-                self._last = ts
-        yield from self._waiting(self._last)
+                self.last = ts
+        yield from self._waiting(self.last)
 
     def snapshot(self) -> Snapshot:
         """The market, after `load`."""
@@ -66,16 +67,16 @@ class Batch:
 
     def portfolios(self) -> list[Portfolio]:
         """The netting sets in order of id, after `load`."""
-        return [self._book.portfolio(name) for name in self._book.counterparties()]
+        return [self.book.portfolio(name) for name in self.book.counterparties()]
 
     def price(self, sensitivities: bool, contributions: bool) -> Iterator[DeadLetter | Exposure | Sensitivities]:
         """The dead letters, then each netting set's figures from the reference engine, in order of id."""
         yield from self.load()
-        snapshot, last = self.snapshot(), self._last
+        snapshot, last = self.snapshot(), self.last
         with closing(self._valuer(surrogates=False)) as valuer:
             valuer.advance(snapshot)
-            for name in self._progress(list(self._book.counterparties())):
-                valuer.put(self._book.portfolio(name))
+            for name in self.progress(list(self.book.counterparties())):
+                valuer.put(self.book.portfolio(name))
                 valuer.revalue(name)
                 yield valuer.exposure(name, last, contributions=contributions)
                 if sensitivities:
@@ -87,8 +88,8 @@ class Batch:
         moments = [(ts, [entry for _, entry in group]) for ts, group in groupby(self._entries, itemgetter(0))]
         with closing(self._valuer(surrogates)) as valuer:
             monitor = Monitor(self._conventions, valuer, self._settings.monitor)
-            self._book = monitor.book
-            for ts, entries in self._progress(moments):
+            self.book = monitor.book
+            for ts, entries in self.progress(moments):
                 letters = [letter for entry in entries if (letter := self._apply(entry, ts))]
                 yield from letters
                 if len(letters) < len(entries) and (snapshot := self._market.snapshot()):
@@ -101,7 +102,7 @@ class Batch:
 
     def remarks(self) -> list[str]:
         """After a run: what was accepted but has no effect, which is often a misspelt name."""
-        book, counterparties = self._book, self._book.counterparties()
+        book, counterparties = self.book, self.book.counterparties()
         remarks = [] if counterparties else ["There is no netting set to value."]
         for name in sorted(book.netting_sets.keys() - counterparties.keys()):
             if trades := book.live_trades(name):
@@ -127,7 +128,7 @@ class Batch:
                 self._market.apply(event)
             else:
                 check_event(event, self._conventions)
-                self._book.apply(event)
+                self.book.apply(event)
         except ValueError as error:
             self.refused += 1
             return dead_letter(str(error), entry.raw, entry.source, ts)
@@ -135,7 +136,7 @@ class Batch:
 
     def _waiting(self, ts: datetime) -> Iterator[DeadLetter]:
         """A worker would go on waiting for these trades' netting sets. Here the input has ended."""
-        waiting = {id(trade): trade for trade in self._book.waiting()}
+        waiting = {id(trade): trade for trade in self.book.waiting()}
         for _, entry in self._entries:
             if trade := waiting.pop(id(entry.event), None):
                 self.refused += 1

@@ -7,6 +7,7 @@ import typer
 
 from xvamon.commands.bench import bench
 from xvamon.commands.breaches import breaches
+from xvamon.commands.check import CheckCommand, check
 from xvamon.commands.dead_letters import dead_letters
 from xvamon.commands.demo import demo
 from xvamon.commands.feed import feed
@@ -14,6 +15,7 @@ from xvamon.commands.price import price
 from xvamon.commands.replay import replay
 from xvamon.commands.run import run
 from xvamon.commands.simulate import simulate
+from xvamon.commands.stress import stress
 from xvamon.commands.validate import validate
 
 app = typer.Typer(
@@ -28,6 +30,8 @@ app.command()(run)
 app.command()(feed)
 app.command()(price)
 app.command()(replay)
+app.command(cls=CheckCommand)(check)
+app.command()(stress)
 app.command()(simulate)
 app.add_typer(breaches, name="breaches")
 app.add_typer(dead_letters, name="dead-letters")

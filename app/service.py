@@ -22,6 +22,7 @@ from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.monitor import Monitor
 from xvamon.models.valuer import Valuer
+from xvamon.models.what_if.checker import Checker
 from xvamon.settings import Settings, SettingsError
 
 log = logging.getLogger(__name__)
@@ -54,6 +55,7 @@ def serve(settings: Settings, verbose: bool = False) -> None:
             conventions=conventions,
             builder=builder,
             monitor=Monitor(conventions, valuer, settings.monitor),
+            checker=Checker(conventions, settings.engine),
             trainer=trainer,
             valuation_settings=msgspec.json.encode(valuation),
         )

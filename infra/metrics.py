@@ -109,6 +109,11 @@ class Metrics:
         self.stage = seconds("stage", "Time in each stage of a cycle.", "stage")
         self.breach_delay = seconds("breach_store", "From finding a change of status to its commit.")
 
+        self.checks = counter("checks", "Pre-deal checks that this worker has answered.", "decision")
+        for decision in ("approve", "warn", "reject"):
+            self.checks.labels(decision)
+        self.check_seconds = seconds("check", "From taking a pre-deal check to its answer.")
+
         self.networks = gauge("networks", "Netting sets whose surrogate has a trained network.")
         self.trainer_restarts = counter("trainer_restarts", "Times that the trainer has died or hung.")
         self._beyond_bound = counter("audits_beyond_bound", "Audits with an error above its bound.", "kind")

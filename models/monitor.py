@@ -115,7 +115,7 @@ class Monitor:
         if self.snapshot is None:
             return []
         farewells, self._farewells = self._farewells, []
-        problems = self._common_problems(now)
+        problems = self.common_problems(now)
         return [*farewells, *self._publication.messages(ts, now, self.snapshot.date, problems, time_left)]
 
     def train(self, wait: bool = False) -> None:
@@ -229,7 +229,7 @@ class Monitor:
             self._turn += 1
             yield row
 
-    def _common_problems(self, now: datetime | None) -> list[str]:
+    def common_problems(self, now: datetime | None) -> list[str]:
         if now and self.snapshot and self.stale(now):
             newest = self.snapshot.ts.isoformat(timespec="seconds")
             return [*self.outside_problems, f"the market is stale: its newest quote is from {newest}"]
@@ -239,4 +239,4 @@ class Monitor:
         problems = list(dict.fromkeys(problem for name in names for problem in self.valuer.problems(name)))
         if (more := len(problems) - MAX_BREACH_PROBLEMS) > 0:
             problems[MAX_BREACH_PROBLEMS:] = [f"and {more} more, in the netting sets' exposures"]
-        return problems + self._common_problems(now)
+        return problems + self.common_problems(now)

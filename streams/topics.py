@@ -31,12 +31,15 @@ class Topics:
     sensitivities: str
     breaches: str
     dead_letters: str
+    check_requests: str
+    check_replies: str
 
     @classmethod
     def named(cls, prefix: str = "") -> "Topics":
         inputs = ("market.ticks", "trade.events", "reference.events")
         outputs = ("risk.exposures", "risk.sensitivities", "risk.breaches", "risk.dead-letters")
-        return cls(*(prefix + name for name in inputs + outputs))
+        checks = ("risk.check-requests", "risk.check-replies")
+        return cls(*(prefix + name for name in inputs + outputs + checks))
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:

@@ -42,7 +42,7 @@ def print_exposures(exposures: Sequence[Exposure]) -> None:
         (
             e.netting_set + " *" * bool(e.problems),
             e.counterparty,
-            *map(_amount, (e.npv, e.cva, e.dva, e.peak_pfe)),
+            *map(amount, (e.npv, e.cva, e.dva, e.peak_pfe)),
             str(e.profile.dates[e.profile.pfe.index(max(e.profile.pfe))]) if e.peak_pfe else "",
         )
         for e in exposures
@@ -51,17 +51,17 @@ def print_exposures(exposures: Sequence[Exposure]) -> None:
     print_table(title, ["Netting set", "Counterparty"], ["NPV", "CVA", "DVA", "Peak PFE", "Peak on"], rows)
     for exposure in exposures:
         for problem in exposure.problems:
-            print(_plain(f"* {exposure.netting_set}: {problem}"))
+            print(plain(f"* {exposure.netting_set}: {problem}"))
 
 
 def print_contributions(netting_set: str, cva_by_trade: Mapping[str, float]) -> None:
     ranked = sorted(cva_by_trade.items(), key=lambda item: -abs(item[1]))
-    print_table(f"{netting_set}: CVA by trade", ["Trade"], ["CVA"], [(trade, _amount(cva)) for trade, cva in ranked])
+    print_table(f"{netting_set}: CVA by trade", ["Trade"], ["CVA"], [(trade, amount(cva)) for trade, cva in ranked])
 
 
 def print_sensitivities(risk: Sensitivities) -> None:
     rows = [
-        (key, _amount(risk.cva.get(key, 0.0), 2), _amount(risk.peak_pfe.get(key, 0.0), 2))
+        (key, amount(risk.cva.get(key, 0.0), 2), amount(risk.peak_pfe.get(key, 0.0), 2))
         for key in risk.cva | risk.peak_pfe
     ]
     print_table(f"{risk.netting_set}: change for one bump", ["Quote"], ["CVA", "Peak PFE"], rows)
@@ -74,8 +74,8 @@ def print_breaches(breaches: Sequence[Breach], ids: bool = False) -> None:
             (b.id if ids else b.limit) + " *" * bool(b.problems),
             b.status,
             b.cause + "".join(f": {driver.name}" for driver in b.drivers[:1] if driver.name != b.limit),
-            _amount(b.value),
-            _amount(b.amount),
+            amount(b.value),
+            amount(b.amount),
             f"{b.utilisation:.1%}",
         )
         for b in breaches
@@ -86,11 +86,11 @@ def print_breaches(breaches: Sequence[Breach], ids: bool = False) -> None:
     labels = ["Time (UTC)", "Id" if ids else "Limit", "Status", "Cause"]
     print_table("Changes of status", labels, ["Value", "Amount", "Used"], rows)
     for line in dict.fromkeys(f"* {b.limit}: {problem}" for b in breaches for problem in b.problems):
-        print(_plain(line))
+        print(plain(line))
 
 
 def print_drivers(breach: Breach) -> None:
-    rows = [(d.kind, d.name, d.change, "not known" if d.effect is None else _amount(d.effect)) for d in breach.drivers]
+    rows = [(d.kind, d.name, d.change, "not known" if d.effect is None else amount(d.effect)) for d in breach.drivers]
     since = f" since {breach.since:%Y-%m-%d %H:%M:%S}" if breach.since else ""
     if rows:
         print_table(f"What moved it{since}", ["Kind", "Name", "Change"], ["Headroom used"], rows)
@@ -113,7 +113,7 @@ def print_refusal(letter: DeadLetter) -> None:
 
 def remark(text: str) -> None:
     sys.stdout.flush()
-    print(_plain(text), file=sys.stderr)
+    print(plain(text), file=sys.stderr)
 
 
 def print_table(title: str, labels: list[str], figures: list[str], rows: Iterable[Sequence[str]]) -> None:
@@ -123,15 +123,15 @@ def print_table(title: str, labels: list[str], figures: list[str], rows: Iterabl
     for heading in figures:
         table.add_column(heading, justify="right")
     for row in rows:
-        table.add_row(*(Text(_plain(cell)) for cell in row))
+        table.add_row(*(Text(plain(cell)) for cell in row))
     # Fitting the terminal would cut digits off. A long line wraps instead.
-    Console(width=_UNLIMITED_WIDTH).print(Text(f"\n{_plain(title)}", "bold"), table)
+    Console(width=_UNLIMITED_WIDTH).print(Text(f"\n{plain(title)}", "bold"), table)
 
 
-def _amount(value: float, decimals: int = 0) -> str:
+def amount(value: float, decimals: int = 0) -> str:
     return f"{value:z,.{decimals}f}"
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Keeps a sender's text from steering the terminal."""
     return _CONTROL.sub("?", text)

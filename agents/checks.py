@@ -1,0 +1,84 @@
+"""Answers pre-deal checks. Any worker can answer any, since each holds the whole book and market."""
+
+import asyncio
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from functools import partial
+
+from xvamon.agents.risk import RiskAgent
+from xvamon.agents.services import Services
+from xvamon.models.monitor import Monitor
+from xvamon.models.what_if.checker import Case, Checker, refusal
+from xvamon.models.what_if.deal import deal_of
+from xvamon.schemas.checks import CheckReply, CheckRequest
+from xvamon.streams.checks import Requests, outgoing_reply
+from xvamon.streams.publisher import Publisher
+
+log = logging.getLogger(__name__)
+
+PATIENCE_SECONDS = 10.0
+"""A request that has waited this long for its turn is rejected unvalued."""
+
+
+class CheckDesk:
+    """One check at a time, in a thread of its own. The risk thread only copies out the netting sets concerned."""
+
+    def __init__(self, services: Services, checker: Checker) -> None:
+        self._risk: RiskAgent | None = None
+        self._services, self._checker = services, checker
+        self._thread = ThreadPoolExecutor(1, "checks")
+        self._turn = asyncio.Lock()
+
+    async def check(self, request: CheckRequest) -> CheckReply:
+        """Whatever stops a request from being valued is the reason for its rejection."""
+        metrics = self._services.metrics
+        with metrics.check_seconds.time():
+            try:
+                reply = await self._answer(request)
+            except Exception:  # it has changed nothing, so it is no reason to stop monitoring
+                log.exception("a pre-deal check has failed")
+                reply = refusal(request.id, "the valuation failed: see the worker's log")
+        metrics.checks.labels(reply.decision).inc()
+        return reply
+
+    async def _answer(self, request: CheckRequest) -> CheckReply:
+        if self._risk is None:
+            return refusal(request.id, "the worker has not yet read the book and the market: ask again")
+        try:
+            async with asyncio.timeout(PATIENCE_SECONDS) as waiting, self._turn:
+                reasons = self._services.readiness.reasons
+                doubts = [f"the worker is not ready ({task}: {reason})" for task, reason in reasons.items()]
+                case = await self._risk.between_steps(_case, request, self._risk.cycle.monitor, doubts)
+                waiting.reschedule(None)
+                if isinstance(case, CheckReply):
+                    return case
+                return await asyncio.wrap_future(self._thread.submit(self._checker.check, case))
+        except TimeoutError:
+            return refusal(request.id, "the worker is too busy: ask again")
+
+    async def serve(self, risk: RiskAgent, requests: Requests, publisher: Publisher) -> None:
+        """Answers the request topic. A request is committed after its reply, so it may be answered twice."""
+        services, task = self._services, "answering checks"
+        await risk.informed.wait()  # until then, the requests are better left to the other workers
+        self._risk = risk
+        for connect in (publisher.start, requests.start):
+            await services.persist(task, connect)
+        while True:
+            for key, request in await services.persist(task, requests.read):
+                reply = await self.check(request) if isinstance(request, CheckRequest) else refusal(*request)
+                message = outgoing_reply(services.topics.check_replies, reply, key)
+                await services.persist(task, partial(publisher.send, [message]))
+            await requests.commit()
+
+
+def _case(request: CheckRequest, monitor: Monitor, doubts: list[str]) -> Case | CheckReply:
+    now = datetime.now(UTC)
+    if (snapshot := monitor.snapshot) is None:
+        return refusal(request.id, "there is no market yet")
+    try:
+        deal = deal_of(request, monitor.book, now)
+    except ValueError as error:
+        return refusal(request.id, str(error))
+    plans = {portfolio: monitor.valuer.plan(portfolio) for portfolio in (*deal.before, *deal.fellows)}
+    return Case(request, deal, snapshot, monitor.common_problems(now) + doubts, plans)

@@ -1,0 +1,1 @@
+"""Questions about a book or a market that does not exist: pre-deal checks and stress scenarios."""

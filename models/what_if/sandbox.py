@@ -1,0 +1,92 @@
+"""Netting sets and their limits, valued by the reference engine apart from any monitor."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xvamon.models.arrays import Floats, Ints
+from xvamon.models.exposure.plan import Plan
+from xvamon.models.exposure.settings import EngineSettings
+from xvamon.models.figures import Source
+from xvamon.models.limits.status import CLEARED, Thresholds
+from xvamon.models.limits.table import LimitTable, Reading
+from xvamon.models.market.conventions import Conventions
+from xvamon.models.market.snapshot import Snapshot
+from xvamon.models.portfolio import Portfolio
+from xvamon.models.surrogates.settings import SurrogateSettings
+from xvamon.models.valuer import Valuer
+from xvamon.schemas.checks import Totals
+from xvamon.schemas.events import Limit
+
+MAX_PROBLEMS = 50
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Limits, the netting sets that each sums, and the temporary increases in force by limit."""
+
+    limits: list[Limit]
+    members: list[list[str]]
+    increases: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Usage:
+    """How much of each limit is used. Every array is (limits,)."""
+
+    reading: Reading
+    amount: Floats
+    levels: Ints
+    """What a monitor would announce for a limit that was clear."""
+
+
+class Sandbox:
+    def __init__(self, conventions: Conventions, engine: EngineSettings, snapshot: Snapshot) -> None:
+        self._valuer = Valuer(conventions, engine, SurrogateSettings(enabled=False))
+        self._figures = self._valuer.figures
+        self.move_to(snapshot)
+
+    @property
+    def days(self) -> Ints:
+        return self._figures.days
+
+    def move_to(self, snapshot: Snapshot) -> None:
+        """Values every netting set that is here on another market."""
+        self._snapshot = snapshot
+        self._valuer.advance(snapshot)
+        for name, row in self._figures.rows.items():
+            if self._figures.source[row] == Source.PENDING:
+                self._valuer.revalue(name)
+
+    def value(self, portfolio: Portfolio, plan: Plan | None = None) -> None:
+        """Adds a netting set, or replaces it."""
+        self._valuer.put(portfolio, plan)
+        self._valuer.revalue(portfolio.id)
+
+    def usage(self, limits: Limits) -> Usage:
+        table = LimitTable(limits.limits, limits.members, self._valuer, self._snapshot.date, limits.increases)
+        reading = table.read()
+        thresholds = Thresholds(np.array([limit.warn_at or np.inf for limit in limits.limits]), hysteresis=0.0)
+        clear = np.full(len(limits.limits), CLEARED)
+        return Usage(
+            reading, table.amount, thresholds.next_levels(clear, reading.value / table.amount, reading.partial)
+        )
+
+    def totals(self, names: Sequence[str]) -> Totals:
+        figures, rows = self._figures, [self._figures.rows[name] for name in names]
+        peak = figures.pfe[rows].sum(axis=0).max()
+        return Totals(cva=float(figures.cva[rows].sum()), peak_pfe=float(peak), npv=float(figures.npv[rows].sum()))
+
+    def unpriced(self, name: str) -> bool:
+        return bool(self._figures.unpriced[self._figures.rows[name]])
+
+    def problems(self, names: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(problem for name in names for problem in self._valuer.problems(name)))
+
+
+def shortened(problems: Iterable[str]) -> list[str]:
+    kept = list(dict.fromkeys(problems))
+    if (more := len(kept) - MAX_PROBLEMS) > 0:
+        kept[MAX_PROBLEMS:] = [f"and {more} more"]
+    return kept

@@ -1,0 +1,60 @@
+"""A product's size, and the same product at another size."""
+
+from typing import assert_never
+
+from msgspec.structs import replace
+
+from xvamon.schemas.products import (
+    Cap,
+    CrossCurrencySwap,
+    EquityOption,
+    Floor,
+    Fra,
+    FxForward,
+    FxOption,
+    Product,
+    Swap,
+    Swaption,
+)
+
+
+def scaled(product: Product, scale: float) -> Product:
+    """Every flow multiplied by `scale`, which is above zero."""
+    match product:
+        case Swap():
+            return _scaled_swap(product, scale)
+        case Swaption():
+            return replace(product, swap=_scaled_swap(product.swap, scale))
+        case Fra() | Cap() | Floor() | FxOption():
+            return replace(product, notional=product.notional * scale)
+        case CrossCurrencySwap():
+            pay, receive = (replace(leg, notional=leg.notional * scale) for leg in (product.pay, product.receive))
+            return replace(product, pay=pay, receive=receive)
+        case FxForward():
+            return replace(product, buy_amount=product.buy_amount * scale, sell_amount=product.sell_amount * scale)
+        case EquityOption():
+            return replace(product, quantity=product.quantity * scale)
+    assert_never(product)
+
+
+def _scaled_swap(swap: Swap, scale: float) -> Swap:
+    notionals = swap.notionals and tuple(notional * scale for notional in swap.notionals)
+    return replace(swap, notional=swap.notional and swap.notional * scale, notionals=notionals)
+
+
+def size_of(product: Product) -> float:
+    """The largest notional, that of the leg received, the amount bought, or the number of shares."""
+    match product:
+        case Swap():
+            return max(product.notionals or [product.notional or 0.0])
+        case Swaption():
+            return size_of(product.swap)
+        case Fra() | Cap() | Floor() | FxOption():
+            return product.notional
+        case CrossCurrencySwap():
+            return product.receive.notional
+        case FxForward():
+            return product.buy_amount
+        case EquityOption():
+            return product.quantity
+    assert_never(product)
