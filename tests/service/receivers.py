@@ -14,7 +14,7 @@ from xvamon.infra.local.process import free_port
 
 SECRET = "whsec_" + "dGVzdHMgb25seSwg" * 3
 AWKWARD = (
-    "<!channel> <b>O'Neil</b> & \"Söhne\" *x* \\n%s'); DROP TABLE breaches;--"
+    "<!channel> <b>O'Neil<br> & \"Söhne\" *x* \\n%s'); DROP TABLE breaches;--"
     "\u2028Bcc: a@b.test\x85=?utf-8?q?=0D=0AX:_1?="
 )
 """A name that events may have: of all line breaks, they refuse only the ASCII control characters."""
@@ -30,8 +30,12 @@ class Post(NamedTuple):
 class WebServer(ThreadingHTTPServer):
     """It answers 200, or what `answer(path, body)` gives. A status of None holds the request until it closes."""
 
-    def __init__(self):
+    request_queue_size = 64
+
+    def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.host, self.posts, self.closing = f"127.0.0.1:{self.server_port}", [], threading.Event()
         self.answer, self.location = lambda path, body: 200, None
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()

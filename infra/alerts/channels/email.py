@@ -4,6 +4,7 @@ from contextlib import suppress
 from email.header import Header
 from email.mime.text import MIMEText
 from email.utils import formatdate
+from ssl import SSLCertVerificationError
 from typing import Annotated, Literal
 
 import aiosmtplib
@@ -52,6 +53,10 @@ class Receiver(Channel, frozen=True, kw_only=True):
         except aiosmtplib.SMTPResponseException as error:
             final = isinstance(error, aiosmtplib.SMTPDataError) and error.code >= 500
             raise (RefusedError if final else DeliveryError)(f"SMTP {error.code}: {type(error).__name__}") from None
+        except (aiosmtplib.SMTPException, OSError) as error:
+            if isinstance(error.__cause__ or error, SSLCertVerificationError):
+                raise DeliveryError("the mail server's certificate is not trusted") from None
+            raise
         finally:
             client.close()
         if refused:
