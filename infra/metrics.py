@@ -117,12 +117,14 @@ class Metrics:
         self.networks = gauge("networks", "Netting sets whose surrogate has a trained network.")
         self.trainer_restarts = counter("trainer_restarts", "Times that the trainer has died or hung.")
         self._beyond_bound = counter("audits_beyond_bound", "Audits with an error above its bound.", "kind")
-        for kind in ("anchor", "network"):
-            self._beyond_bound.labels(kind)
         meaning = "A surrogate's absolute error over the reference engine's figure."
         self._audit_error = Histogram(
             "xvamon_audit_error_ratio", meaning, ("measure", "kind"), registry=registry, buckets=_SHARES
         )
+        for kind in ("anchor", "network"):  # a series that starts above zero hides its first audits from increase()
+            self._beyond_bound.labels(kind)
+            for measure in ("cva", "peak_pfe"):
+                self._audit_error.labels(measure, kind)
 
     def count_audit(self, audit: Audit) -> None:
         """A figure below one unit of currency counts as one."""
