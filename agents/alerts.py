@@ -93,7 +93,7 @@ class AlertAgent:
 
     async def _settle(self, attempt: Attempt, error: DeliveryError | None) -> None:
         settings, alert = self._settings, attempt.alert
-        what = f"the alert of {alert.breach.id} to {alert.subscription}"
+        what = f"the alert of {alert.breach.id!r} to {alert.subscription}"
         if error is None:
             outcome = "delivered"
             await self._transact(deliveries.end, attempt, "delivered", None)

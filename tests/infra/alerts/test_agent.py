@@ -92,7 +92,7 @@ def test_hung_and_dead_receivers_hold_up_no_other_and_leak_no_secret(ledger, web
     assert fleet.metric("oldest_seconds", "dead") > 0
     errors = dict(ledger.sql("SELECT subscription, error FROM deliveries WHERE error IS NOT NULL"))
     assert errors == {"dead": "cannot connect: ConnectionRefusedError", "broken": "HTTP 500"}
-    assert "the alert of L:1 to broken failed at attempt 2: HTTP 500" in caplog.text
+    assert "the alert of 'L:1' to broken failed at attempt 2: HTTP 500" in caplog.text
     tables = ledger.sql("SELECT * FROM deliveries") + ledger.sql("SELECT * FROM subscriptions")
     assert not re.search(f"hidden|{SECRET[6:]}", f"{caplog.text} {tables} {generate_latest(fleet.metrics.registry)}")
 
