@@ -106,6 +106,15 @@ CREATE VIEW trades AS
     ) AS winners
     WHERE event->>'action' <> 'cancel';
 
+CREATE VIEW netting_sets AS
+    SELECT id AS netting_set, event->>'counterparty' AS counterparty, event->'csa' AS csa
+    FROM (
+        SELECT DISTINCT ON (id) * FROM book_events WHERE type = 'netting_set'
+        ORDER BY id, rank DESC, event->>'deleted' IS NULL, octet_length(CAST(event AS text)) DESC,
+            CAST(event AS text) COLLATE "C" DESC
+    ) AS winners
+    WHERE event->>'deleted' IS NULL;
+
 CREATE VIEW limit_audit AS
     SELECT id AS limit_id, 'limit' AS kind, id, {_EVENT_TS} AS ts, stored_at, event AS detail
     FROM book_events WHERE type = 'limit'
