@@ -1,8 +1,10 @@
 import json
 import random
+from decimal import Decimal
 
 import pytest
 
+from tests.schemas.mutations import SOUND, mutations
 from xvamon.schemas.codec import MAX_DEPTH, MAX_MESSAGE_BYTES, decode, encode
 from xvamon.schemas.results import DeadLetter
 
@@ -90,35 +92,33 @@ def test_a_dead_letter_fits_kafka_and_postgres(byte):
     assert "cut to its first" in letter.reason
 
 
-def test_no_mutation_crashes_the_decoder_or_vanishes():
-    rng = random.Random(1)
-    pieces = [
-        b"NaN",
-        b"1e999",
-        b"9" * 5000,
-        b"null",
-        b"[]",
-        b"{}",
-        b'"\\ud800"',
-        b'"\\u0000"',
-        b"\xff",
-        b"-",
-        b"[" * 70,
-    ]
-    accepted = 0
-    for _ in range(20_000):
-        message = bytearray(raw(rng.choice(EVENTS)))
-        for _ in range(rng.randint(1, 2)):
-            start = rng.randrange(len(message))
-            if rng.random() < 0.5 and (colon := message.find(b'": ', start)) > 0:
-                message[colon + 3 : message.find(b",", colon)] = rng.choice(pieces)
-            else:
-                message[start : start + rng.randint(0, 3)] = rng.randbytes(rng.randint(0, 2))
-        outcome = decode(bytes(message))
-        encoded = encode(outcome)
+def says_the_same(decoded, sent):
+    """Whether every value that was decoded is the one that Python's own parser reads in the message."""
+    if isinstance(decoded, dict):
+        return all(says_the_same(value, sent[key]) for key, value in decoded.items() if key in sent)
+    if isinstance(decoded, list):
+        return len(decoded) == len(sent) and all(map(says_the_same, decoded, sent))
+    return decoded == (float(sent) if isinstance(decoded, float) else sent)
+
+
+def test_no_mutation_crashes_the_decoder_or_vanishes_or_changes_its_meaning():
+    accepted = set()
+    for sound, message in mutations(seed=1, count=20_000):
+        outcome = decode(message)
+        encoded = json.loads(encode(outcome))
         if isinstance(outcome, DeadLetter):
-            assert outcome.reason and outcome.original and json.loads(encoded)
+            assert outcome.reason
+            assert outcome.original == message.decode(errors="backslashreplace").replace("\0", "\\x00")
         else:
-            accepted += 1
-            assert decode(encoded) == outcome
-    assert 0 < accepted < 10_000
+            accepted.add(SOUND.index(sound))
+            assert decode(encode(outcome)) == outcome
+            del encoded["ts"]  # it has many spellings
+            assert says_the_same(encoded, json.loads(message, parse_int=Decimal)), message
+    assert len(accepted) == len(SOUND)
+
+
+def test_no_random_bytes_crash_the_decoder():
+    dice = random.Random(2)
+    for _ in range(1000):
+        noise = bytes(dice.choices(dice.choice([range(256), b'[]{}",:\\ 1e-tu']), k=dice.choice([1, 5, 200, 3000])))
+        assert json.loads(encode(decode(noise)))["type"] == "dead_letter"
