@@ -15,11 +15,12 @@ from xvamon.infra.store import book, claims
 from xvamon.infra.store.claims import Claim, FencedError
 from xvamon.infra.store.database import end_frozen_sessions
 from xvamon.streams.group import GroupApp
+from xvamon.streams.topics import Offsets
 
 log = logging.getLogger(__name__)
 
-COMMIT_SECONDS = 5.0
-"""How often the stored offsets are copied to the group, for tools that show a group's lag."""
+COMMIT_SECONDS = 2.0
+"""How often the stored offsets are checked for progress, and copied to the group for tools that show its lag."""
 
 
 class Membership:
@@ -31,6 +32,8 @@ class Membership:
         self._assigned: frozenset[tuple[str, int]] | None = None
         self._changed = asyncio.Event()
         self._misplaced = False
+        self._behind: Offsets = {}
+        """The stored offsets of the partitions that had more to read at the last look."""
         app.on_position_lost = self.rewind
         app.on_partitions_revoked.connect(self._on_revoked)
         app.on_partitions_assigned.connect(self._on_assigned)
@@ -96,6 +99,8 @@ class Membership:
             await self._app.confirm_membership({place: offsets.get(place, 0) for place in assigned})
         except (CommitFailedError, IllegalStateError):
             raise FencedError("the group is rebalancing") from None
+        if not unclaimed:
+            await self._unstick({place: offsets.get(place, 0) for place in assigned})
         if not unclaimed or self._assigned is not assigned:
             return
         partitions, count = frozenset(n for topic, n in assigned if topic == trades), len(probe.places(trades))
@@ -105,9 +110,17 @@ class Membership:
             self._services.metrics.claims.inc()
             self._set_claim(claim)
 
+    async def _unstick(self, stored: Offsets) -> None:
+        """A lost batch shows as a gap before the next one. On a quiet partition there is no next one."""
+        ends, before = await self._services.probe.ends(), self._behind
+        self._behind = {place: offset for place, offset in stored.items() if offset < ends.get(place, 0)}
+        if not self._app.has_backlog and (stuck := sorted(dict(self._behind.items() & before.items()))):
+            log.info("%s[%d] has messages, but its offset has not moved: rewinding", *stuck[0])
+            self.rewind()
+
     async def _position(self, assigned: frozenset[tuple[str, int]]) -> None:
         database = self._services.database
-        self._misplaced = False
+        self._misplaced, self._behind = False, {}
         try:
             stored = await database.run(book.offsets)
             points = await self._services.probe.resume_points(assigned, stored)

@@ -46,6 +46,8 @@ class _BatchingThread(driver.AIOKafkaConsumerThread):
         super().__post_init__()
         self.starts: dict[TopicPartition, int] = {}
         """Where the next batch starts, for the partitions that have been positioned. No other is read."""
+        self.backlog = False
+        """Whether the last fetch was a full one."""
         self._numbers = itertools.count()
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
@@ -68,7 +70,7 @@ class _BatchingThread(driver.AIOKafkaConsumerThread):
             await asyncio.sleep(0.02)
             return {}
         fetched = await consumer.getmany(*self.starts, timeout_ms=1000 * POLL_SECONDS, max_records=BATCH_RECORDS)
-        batches = {}
+        self.backlog, batches = sum(map(len, fetched.values())) >= BATCH_RECORDS, {}
         for tp, start in list(self.starts.items()):
             records = fetched.get(tp, [])
             state = consumer._subscription.subscription.assignment.state_value(tp)
@@ -94,6 +96,11 @@ class _BatchingThread(driver.AIOKafkaConsumerThread):
 class _Consumer(driver.Consumer):
     def _new_consumer_thread(self) -> _BatchingThread:
         return _BatchingThread(self, loop=self.loop, beacon=self.beacon)
+
+    async def _wait_next_records(self, timeout: float) -> tuple[Any, None]:  # noqa: ASYNC109
+        """Faust would silently drop what a fetch that spans a rebalance brings, by the partitions that it had before."""
+        records, _ = await super()._wait_next_records(timeout)
+        return records, None
 
     async def perform_seek(self) -> None:
         """Faust calls this whenever it may have dropped messages."""
@@ -165,6 +172,10 @@ class GroupApp(faust.App):
         if not consumer.assignment().issuperset(offsets):
             raise IllegalStateError("the partitions have been reassigned")
         await self._in_thread(consumer.commit({TopicPartition(*place): offset for place, offset in offsets.items()}))
+
+    @property
+    def has_backlog(self) -> bool:
+        return self._thread.backlog
 
     @property
     def _thread(self) -> _BatchingThread:

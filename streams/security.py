@@ -43,12 +43,13 @@ def _context(settings: KafkaSettings) -> ssl.SSLContext:
 async def check_connection(settings: KafkaSettings) -> None:
     """Raises KafkaError, with the cause, if no broker lets us in. aiokafka's own error hides a wrong password."""
     options, causes = security_options(settings), []
+    or_ours = ", or does the broker want a certificate of ours that it trusts" if settings.uses_tls else ""
     for host, port, _ in collect_hosts(settings.addresses, randomize=False):
         try:
             connection = await create_conn(host, port, client_id="xvamon", request_timeout_ms=15_000, **options)
         except (OSError, KafkaError) as error:
             silent = isinstance(error, KafkaConnectionError | ConnectionResetError | TimeoutError)
-            hint = f" (is kafka.security_protocol {settings.security_protocol} right?)" if silent else ""
+            hint = f" (is kafka.security_protocol {settings.security_protocol} right{or_ours}?)" if silent else ""
             causes.append(f"{host}:{port}: {str(error) or type(error).__name__}{hint}")
         else:
             connection.close()

@@ -2,6 +2,7 @@
 
 import xvamon.cli
 import xvamon.service  # noqa: F401
-from xvamon.agents.warm_up import warm_up
+from xvamon.agents import cycle
 
-warm_up()
+cycle.warm_up()
+cycle.warm_up = lambda: None  # a forked worker inherits the kernels

@@ -18,12 +18,12 @@ BUSY = range(4)
 PROBES = range(4, 8)
 """Netting sets whose CVA limit changes only at `flip`, so that its whole history is known: half by a tick, half by
 a trade."""
-SETTINGS = {"monitor_hysteresis": 0}
-"""With none, a status depends on the last market alone, and not on which ticks a worker happened to conflate."""
+SETTINGS = {"monitor_hysteresis": 0, "engine_paths": 64, "monitor_sensitivity_interval_seconds": 10}
+"""With no hysteresis, a status depends on the last market alone, and not on which ticks a worker conflated."""
 
 
 class Traffic:
-    """Use it in a `with` block. Four times a second the curve moves, and a trade or a limit may change."""
+    """Use it in a `with` block. Four times a second the curve, a trade or a limit may change."""
 
     def __init__(self, deployment, seed):
         self.sent, self.flips, self.junk = [], 0, 0
@@ -83,7 +83,8 @@ class Traffic:
         while not self._stopped.wait(0.25):
             with self._lock:
                 self._second += 1
-                self._send(curve(self._second, round(self._random.uniform(CALM, STRESSED), 5)) + self._changes())
+                moved = curve(self._second, round(self._random.uniform(CALM, STRESSED), 5))
+                self._send(moved if self._random.random() < 0.25 else self._changes())
 
     def _changes(self):
         draw, pick, second = self._random.random(), self._random.choice, self._second
