@@ -3,6 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from xvamon.models.arrays import Floats
 from xvamon.models.exposure.plan import Plan
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.market.conventions import Conventions
@@ -54,13 +57,18 @@ class Checker:
             return refusal(request.id, str(error))
         sandbox, names = Sandbox(self._conventions, self._engine, snapshot), [p.id for p in deal.after]
 
-        def measure(portfolios: Sequence[Portfolio]) -> Usage:
+        def value(portfolios: Sequence[Portfolio]) -> None:
             for portfolio in portfolios:
                 plan = case.plans.get(portfolio) or self._planner.plan(portfolio, snapshot, sandbox.days)
                 sandbox.value(portfolio, plan)
-            return sandbox.usage(deal.limits)
 
-        before = measure([*deal.fellows, *deal.before])
+        def measure(portfolios: Sequence[Portfolio]) -> Usage:
+            value(portfolios)
+            return sandbox.usage()
+
+        value([*deal.fellows, *deal.before])
+        sandbox.watch(deal.limits)
+        before = sandbox.usage()
         total_before, each_before = sandbox.totals(names), [sandbox.totals([name]) for name in names]
         after = measure(deal.after)
         total, each = sandbox.totals(names), [sandbox.totals([name]) for name in names]
@@ -113,9 +121,14 @@ def _largest_size(
     deal: Deal, measure: Callable[[Sequence[Portfolio]], Usage], before: Usage, after: Usage
 ) -> LargestSize | None:
     limits, sizes = deal.limits.limits, {name: size_of(product) for name, product in deal.proposed.items()}
+
+    def by_date(usage: Usage) -> Floats:
+        """Each date's figure is smooth in the size, where their peak is not."""
+        return np.where(usage.shape > 0, load(before, usage)[:, None], 0.0) * usage.shape
+
     found = largest_scale(
-        lambda scale: load(before, measure(deal.at(scale))),
-        known={0.0: load(before, before if deal.only_adds else measure(deal.at(0))), 1.0: load(before, after)},
+        lambda scale: by_date(measure(deal.at(scale))),
+        known={0.0: by_date(before if deal.only_adds else measure(deal.at(0))), 1.0: by_date(after)},
         most=min(MOST_SCALE, MAX_AMOUNT / max(1.0, *sizes.values())),
         # Exposure levels off at a collateral threshold, and a sensitivity can take any shape.
         convex=not any(p.csa for p in deal.after) and all(limit.metric != "cva_sensitivity" for limit in limits),

@@ -9,6 +9,7 @@ from xvamon.models.arrays import Floats, Ints
 from xvamon.models.exposure.plan import Plan
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.figures import Source
+from xvamon.models.limits.metrics import METRICS, Subjects
 from xvamon.models.limits.status import CLEARED, Thresholds
 from xvamon.models.limits.table import LimitTable, Reading
 from xvamon.models.market.conventions import Conventions
@@ -33,12 +34,14 @@ class Limits:
 
 @dataclass(frozen=True)
 class Usage:
-    """How much of each limit is used. Every array is (limits,)."""
+    """How much of each limit is used. Arrays are by limit."""
 
     reading: Reading
     amount: Floats
     levels: Ints
     """What a monitor would announce for a limit that was clear."""
+    shape: Floats
+    """(limits, dates): each date's share of a figure that is a peak over dates, and 1 for any other figure."""
 
 
 class Sandbox:
@@ -64,14 +67,22 @@ class Sandbox:
         self._valuer.put(portfolio, plan)
         self._valuer.revalue(portfolio.id)
 
-    def usage(self, limits: Limits) -> Usage:
-        table = LimitTable(limits.limits, limits.members, self._valuer, self._snapshot.date, limits.increases)
-        reading = table.read()
-        thresholds = Thresholds(np.array([limit.warn_at or np.inf for limit in limits.limits]), hysteresis=0.0)
-        clear = np.full(len(limits.limits), CLEARED)
-        return Usage(
-            reading, table.amount, thresholds.next_levels(clear, reading.value / table.amount, reading.partial)
-        )
+    def watch(self, limits: Limits) -> None:
+        """Every member must have been valued."""
+        self._table = LimitTable(limits.limits, limits.members, self._valuer, self._snapshot.date, limits.increases)
+        self._thresholds = Thresholds(np.array([limit.warn_at or np.inf for limit in limits.limits]), hysteresis=0.0)
+
+    def usage(self) -> Usage:
+        table, reading = self._table, self._table.read()
+        clear = np.full(len(table.limits), CLEARED)
+        levels = self._thresholds.next_levels(clear, reading.value / table.amount, reading.partial)
+        shape = np.ones((len(table.limits), len(self.days)))
+        for i, (limit, names) in enumerate(zip(table.limits, table.members, strict=True)):
+            if (metric := METRICS[str(limit.metric)]).banded and reading.value[i]:
+                rows = np.array([self._figures.rows[name] for name in names])
+                by_date = metric.measure(self._valuer, Subjects(names, rows, limit.quote)).sum(axis=0) * table.bands[i]
+                shape[i] = by_date / by_date.max()
+        return Usage(reading, table.amount, levels, shape)
 
     def totals(self, names: Sequence[str]) -> Totals:
         figures, rows = self._figures, [self._figures.rows[name] for name in names]

@@ -29,7 +29,7 @@ class Found(NamedTuple):
 def largest_scale(
     load_at: Callable[[float], Floats], known: Mapping[float, Floats], most: float, convex: bool
 ) -> Found | None:
-    """None if no size fits. A load is each limit's figure over the most that it allows; `known` has it at 0 and 1."""
+    """None if no size fits. A load is (limits, dates), and fits up to 1. `known` has it at the scales 0 and 1."""
     loads = dict(known)
     if not _enter(load_at, loads, most):
         return None
@@ -38,7 +38,7 @@ def largest_scale(
         low = max(scale for scale, load in loads.items() if load.max() <= 1)
         high = min((scale for scale in loads if scale > low), default=math.inf)
         if high <= low * (1 + TOLERANCE) or (low == 0 and high <= SMALLEST and _full(loads, high)):
-            return Found(low, int(loads[high].argmax()))
+            return Found(low, int(loads[high].max(axis=1).argmax()))
         if convex and (binding := _certain_to_bind(loads, low)) is not None:
             return Found(low, binding)
         if low >= most:
@@ -77,7 +77,7 @@ def _certain_to_bind(loads: dict[float, Floats], low: float) -> int | None:
         return None
     before = max(scale for scale in loads if scale < low)
     beyond = loads[low] + (loads[low] - loads[before]) / (low - before) * low * TOLERANCE
-    return int(beyond.argmax()) if beyond.max() > 1 else None
+    return int(beyond.max(axis=1).argmax()) if beyond.max() > 1 else None
 
 
 def _next_scale(loads: dict[float, Floats], low: float, high: float, stalled: bool) -> float:
@@ -86,7 +86,7 @@ def _next_scale(loads: dict[float, Floats], low: float, high: float, stalled: bo
     latest = next(reversed(loads))
     finite = [scale for scale, load in loads.items() if np.isfinite(load).all()]
     nearest = sorted(finite, key=lambda scale: abs(scale - latest))[:3]
-    estimate = _crossing(np.array(nearest), np.array([loads[scale] for scale in nearest]), low)
+    estimate = _crossing(np.array(nearest), np.array([loads[scale].ravel() for scale in nearest]), low)
     if high == math.inf:
         reach = 1000 * low if estimate < math.inf else max(8, low) * low
         return min(max(estimate * (1 - TOLERANCE / 4), low * (1 + 0.9 * TOLERANCE)), reach)
@@ -96,7 +96,7 @@ def _next_scale(loads: dict[float, Floats], low: float, high: float, stalled: bo
 
 
 def _crossing(scales: Floats, loads: Floats, low: float) -> float:
-    """The first scale above `low` at which a load is likely to rise through 1. `loads` is (scales, limits).
+    """The first scale above `low` at which a load is likely to rise through 1. `loads` is (scales, figures).
 
     Through three points the load's square is taken to be quadratic, as a variance is in the size of one trade.
     """

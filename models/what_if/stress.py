@@ -32,7 +32,8 @@ class StressTest:
         for name in self._names:
             sandbox.value(book.portfolio(name))
         self._total, self._each = sandbox.totals(self._names), {name: sandbox.totals([name]) for name in self._names}
-        self._usage, self._problems = sandbox.usage(self._limits), sandbox.problems(self._names)
+        sandbox.watch(self._limits)
+        self._usage, self._problems = sandbox.usage(), sandbox.problems(self._names)
 
     def run(self, name: str, scenario: Scenario) -> Stress:
         """Raises ValueError if the scenario takes a quote out of its believable range."""
@@ -42,7 +43,7 @@ class StressTest:
         sandbox.move_to((count and rebuild(self._market, today.date, quotes, today.fixings)) or today)
         # A standard scenario names every way of quoting its market, so most of its patterns are idle.
         unmatched = [] if scenario is STANDARD.get(name) else [f"no quote matches {pattern}" for pattern in idle]
-        usage = sandbox.usage(self._limits)
+        usage = sandbox.usage()
         return Stress(
             scenario=name,
             description=scenario.description,
