@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from functools import partial
 
+from xvamon.agents.cycle import Cycle
 from xvamon.agents.risk import RiskAgent
 from xvamon.agents.services import Services
-from xvamon.models.monitor import Monitor
+from xvamon.models.positions import Change
 from xvamon.models.what_if.checker import Case, Checker, refusal
 from xvamon.models.what_if.deal import deal_of
 from xvamon.schemas.checks import CheckReply, CheckRequest
@@ -22,11 +23,12 @@ PATIENCE_SECONDS = 10.0
 
 
 class CheckDesk:
-    """One check at a time, in a thread of its own. The risk thread only copies out the netting sets concerned."""
+    """One check at a time, in a thread of its own, so that neither checks nor ticks wait for the other."""
 
     def __init__(self, services: Services, checker: Checker) -> None:
-        self._risk: RiskAgent | None = None
         self._services, self._checker = services, checker
+        self._cycle: Cycle
+        self._open = asyncio.Event()
         self._thread = ThreadPoolExecutor(1, "checks")
         self._turn = asyncio.Lock()
 
@@ -43,25 +45,37 @@ class CheckDesk:
         return reply
 
     async def _answer(self, request: CheckRequest) -> CheckReply:
-        if self._risk is None:
-            return refusal(request.id, "the worker has not yet read the book and the market: ask again")
         try:
             async with asyncio.timeout(PATIENCE_SECONDS) as waiting, self._turn:
+                await self._open.wait()
+                waiting.reschedule(None)
                 reasons = self._services.readiness.reasons
                 doubts = [f"the worker is not ready ({task}: {reason})" for task, reason in reasons.items()]
-                case = await self._risk.between_steps(_case, request, self._risk.cycle.monitor, doubts)
-                waiting.reschedule(None)
-                if isinstance(case, CheckReply):
-                    return case
-                return await asyncio.wrap_future(self._thread.submit(self._checker.check, case))
+                return await asyncio.wrap_future(self._thread.submit(self._value, request, self._cycle, doubts))
         except TimeoutError:
-            return refusal(request.id, "the worker is too busy: ask again")
+            state = "is too busy" if self._open.is_set() else "has not yet read the book and the market"
+            return refusal(request.id, f"the worker {state}: ask again")
+
+    def _value(self, request: CheckRequest, cycle: Cycle, doubts: list[str]) -> CheckReply:
+        monitor, snapshot, now = cycle.monitor, cycle.checked, datetime.now(UTC)
+        if snapshot is None:
+            return refusal(request.id, "there is no market yet")
+        try:
+            with cycle.book_lock:
+                deal = deal_of(request, monitor.book, now)
+        except ValueError as error:
+            return refusal(request.id, str(error))
+        plans = {portfolio: monitor.valuer.plan(portfolio) for portfolio in (*deal.before, *deal.fellows)}
+        if Change(snapshot, monitor.valuer.snapshot).may_outdate_plans:  # the risk thread has moved on meanwhile
+            plans = {}
+        return self._checker.check(Case(request, deal, snapshot, monitor.common_problems(now) + doubts, plans))
 
     async def serve(self, risk: RiskAgent, requests: Requests, publisher: Publisher) -> None:
         """Answers the request topic. A request is committed after its reply, so it may be answered twice."""
         services, task = self._services, "answering checks"
         await risk.informed.wait()  # until then, the requests are better left to the other workers
-        self._risk = risk
+        self._cycle = risk.cycle
+        self._open.set()
         for connect in (publisher.start, requests.start):
             await services.persist(task, connect)
         while True:
@@ -70,15 +84,3 @@ class CheckDesk:
                 message = outgoing_reply(services.topics.check_replies, reply, key)
                 await services.persist(task, partial(publisher.send, [message]))
             await requests.commit()
-
-
-def _case(request: CheckRequest, monitor: Monitor, doubts: list[str]) -> Case | CheckReply:
-    now = datetime.now(UTC)
-    if (snapshot := monitor.snapshot) is None:
-        return refusal(request.id, "there is no market yet")
-    try:
-        deal = deal_of(request, monitor.book, now)
-    except ValueError as error:
-        return refusal(request.id, str(error))
-    plans = {portfolio: monitor.valuer.plan(portfolio) for portfolio in (*deal.before, *deal.fellows)}
-    return Case(request, deal, snapshot, monitor.common_problems(now) + doubts, plans)

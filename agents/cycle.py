@@ -1,6 +1,7 @@
 """The steps of a cycle that compute. They run in one thread, off the event loop."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -12,6 +13,7 @@ from xvamon.infra.store.claims import Claim
 from xvamon.infra.store.dead_letters import Refusal
 from xvamon.infra.trainer import TrainerProcess
 from xvamon.models.market.builder import MarketBuilder
+from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.monitor import Monitor
 from xvamon.models.surrogates.fleet import Audit
 from xvamon.schemas.events import MarketEvent
@@ -34,6 +36,10 @@ def _budget(seconds: float) -> Callable[[], bool]:
 class Cycle:
     def __init__(self, builder: MarketBuilder, monitor: Monitor, trainer: TrainerProcess, metrics: Metrics) -> None:
         self.builder, self.monitor, self._trainer, self._metrics = builder, monitor, trainer, metrics
+        self.book_lock = threading.Lock()
+        """Held to change the book, and by another thread to read it."""
+        self.checked: Snapshot | None = None
+        """The market of the last finished check. No plan that it outdates is left in the valuer."""
         self._restarts = 0
         self._ts = datetime.min.replace(tzinfo=UTC)
 
@@ -62,8 +68,10 @@ class Cycle:
                     self.builder.apply(tick)
                 except ValueError as error:
                     refusals.append(refuse(record, str(error), tick.ts))
-        for event in arrivals.book:  # checked before they were stored
-            self.monitor.book.apply(event)
+        if arrivals.book:
+            with self.book_lock:
+                for event in arrivals.book:  # checked before they were stored
+                    self.monitor.book.apply(event)
         # A result is stamped with the newest event that it answers, as in a replay. One in the future does not count.
         now = datetime.now(UTC)
         self._ts = max([self._ts, *(event.ts for event in arrivals.book if event.ts <= now)])
@@ -79,7 +87,9 @@ class Cycle:
         self._ts = max(self._ts, snapshot.ts)
         monitor.hold_statuses, monitor.outside_problems = not current, [] if current else [BEHIND]
         with self._metrics.stage.labels("check").time():
-            return monitor.check(snapshot, self._ts, datetime.now(UTC), _budget(CHECK_SECONDS))
+            found = monitor.check(snapshot, self._ts, datetime.now(UTC), _budget(CHECK_SECONDS))
+        self.checked = snapshot
+        return found
 
     def publish(self) -> list[Exposure | Sensitivities]:
         with self._metrics.stage.labels("publish").time():

@@ -67,10 +67,6 @@ class RiskAgent:
         with self.watchdog.computing():
             return await asyncio.wrap_future(self._thread.submit(work, *args, **kwargs))
 
-    async def between_steps(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """For another task to read the monitor. Ticks wait meanwhile, so `work` must be brief."""
-        return await asyncio.wrap_future(self._thread.submit(work, *args, **kwargs))
-
     async def consume(self, wakes: AsyncIterable[object]) -> None:
         async for _ in wakes:
             async with self._running:
@@ -86,8 +82,6 @@ class RiskAgent:
             await self._take_over(claim)
         current = self.progress.current(arrivals.offsets) and claim is not None
         self._has_caught_up |= current
-        if current:
-            self.informed.set()
         self.services.readiness.report("input", None if current else "catching up")
         self.services.metrics.statuses_held.set(not current)
         evaluating = claim and (self._has_caught_up or time.monotonic() > self.membership.claimed_at + PATIENCE_SECONDS)
@@ -95,6 +89,8 @@ class RiskAgent:
         refusals, found = await self.compute(
             lambda: (cycle.apply(arrivals), cycle.check(current) if evaluating else [])
         )
+        if current:
+            self.informed.set()
         if found and claim and (snapshot := cycle.monitor.snapshot):
             await self.outbox.add(Finding(found, claim, snapshot, arrivals.book_position, self.settings))
         checkpoint = await self._checkpoint(arrivals.offsets) if claim and claim.leads else None

@@ -31,6 +31,7 @@ TRADES = 50
 TARGET_MS = 50
 MEAN_PAUSE_SECONDS = 0.05
 PATIENCE_SECONDS = 60
+RATES = "ticks", "snapshots"
 
 Ask = Callable[[bytes], bytes]
 
@@ -85,7 +86,10 @@ def main() -> None:
     parser.add_argument("--rate", type=int, default=5000, help="ticks a second")
     chosen = parser.parse_args()
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    book, draw = SimulatedBook(BookShape(netting_sets=chosen.netting_sets, trades=TRADES), start=now()), random.Random(0)
+    book, draw = (
+        SimulatedBook(BookShape(netting_sets=chosen.netting_sets, trades=TRADES), start=now()),
+        random.Random(0),
+    )
     with (
         running_cluster(1) as cluster,
         closing(Traffic(cluster.brokers, book.market)) as traffic,
@@ -103,12 +107,10 @@ def main() -> None:
                 while not found.done():
                     traffic.step()
                 after, seconds = cluster.metrics(), time.monotonic() - started
-            rates = {f"{n}_per_second": round((after[f"{n}_total"] - before[f"{n}_total"]) / seconds) for n in _RATES}
+            rates = {f"{n}_per_second": round((after[f"{n}_total"] - before[f"{n}_total"]) / seconds) for n in RATES}
             line = {"by": name, "largest_size": largest_size, **found.result(), **rates}
             print(json.dumps(line | {"load_average": round(os.getloadavg()[0], 1)}), flush=True)
 
-
-_RATES = "ticks", "snapshots"
 
 if __name__ == "__main__":
     main()

@@ -39,6 +39,7 @@ class Cluster:
     def __init__(self, brokers: str, database_url: str, folder: Path, workers: int) -> None:
         self.brokers = brokers
         self._folders = {free_port(): folder / f"worker-{number}" for number in range(workers)}
+        self.ports = list(self._folders)
         self._workers: list[ServerProcess] = []
         self._found: list[psutil.Process] = []
         settings = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from xvamon.models.book import Book
-from xvamon.models.limits.scope import increases, members
+from xvamon.models.limits.scope import increases, members, parties
 from xvamon.models.portfolio import Portfolio
 from xvamon.models.what_if.sandbox import Limits
 from xvamon.models.what_if.sizes import scaled
@@ -57,16 +57,22 @@ def deal_of(request: CheckRequest, book: Book, now: datetime) -> Deal:
     touched = draft.counterparties()
     _check_netting_sets(request, declared, touched)
 
-    limits = [limit for _, limit in sorted(book.limits.items()) if not limit.deleted]
-    counted = members(limits, dict(sorted((declared | touched).items())), book.groups)
-    covering = [pair for pair in zip(limits, counted, strict=True) if not touched.keys().isdisjoint(pair[1])]
-    covered = {name for _, names in covering for name in names}
+    names = set(touched.values())
+    limits = [
+        limit
+        for limit in book.limits.values()
+        if limit.netting_set in touched or limit.counterparty in names or limit.group
+        if not limit.deleted and (limit.netting_set or names & parties(limit, book.groups))
+    ]
+    limits.sort(key=lambda limit: limit.id)
+    counted = members(limits, declared | touched, book.groups)
+    covered = {name for netting_sets in counted for name in netting_sets}
     winners = [draft.trades[name] for name in dict.fromkeys(trade.trade_id for trade in request.trades)]
     return Deal(
         before=[book.portfolio(n) if n in declared else Portfolio(n, party, "", {}) for n, party in touched.items()],
         after=[draft.portfolio(name) for name in touched],
         fellows=[book.portfolio(name) for name in sorted(covered - touched.keys())],
-        limits=Limits([limit for limit, _ in covering], [names for _, names in covering], increases(book, now)),
+        limits=Limits(limits, counted, increases(book, now)),
         proposed={
             trade.trade_id: trade.product
             for trade in winners

@@ -17,6 +17,8 @@ SMALLEST = 1e-3
 """On a limit with no headroom, a deal of which not even this share fits is given a largest size of zero."""
 _MOST_TRIES = 40
 _ENTRY_TRIES = 10
+_FIRST_REACH = 20.0
+"""A line through the first two sizes says little of sizes further off than this."""
 _DIGITS = 4
 
 
@@ -88,7 +90,7 @@ def _next_scale(loads: dict[float, Floats], low: float, high: float, stalled: bo
     nearest = sorted(finite, key=lambda scale: abs(scale - latest))[:3]
     estimate = _crossing(np.array(nearest), np.array([loads[scale].ravel() for scale in nearest]), low)
     if high == math.inf:
-        reach = 1000 * low if estimate < math.inf else max(8, low) * low
+        reach = max(_FIRST_REACH, low) * low
         return min(max(estimate * (1 - TOLERANCE / 4), low * (1 + 0.9 * TOLERANCE)), reach)
     if stalled or estimate >= high:
         return math.sqrt(low * high) if low else high / 8
