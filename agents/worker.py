@@ -33,6 +33,7 @@ from xvamon.agents.risk import RiskAgent
 from xvamon.agents.services import Services
 from xvamon.agents.settings import WorkerSettings
 from xvamon.agents.stall import report_stalls
+from xvamon.agents.standings import store_standings
 from xvamon.infra import http
 from xvamon.infra.alerts.settings import AlertSettings
 from xvamon.infra.alerts.subscriptions import Subscription
@@ -42,6 +43,7 @@ from xvamon.infra.settings import DatabaseSettings, HttpSettings
 from xvamon.infra.store import market
 from xvamon.infra.store.database import Database, migrate
 from xvamon.infra.trainer import TrainerProcess
+from xvamon.infra.web.api import ROUTES, Api
 from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.monitor import Monitor
@@ -99,10 +101,9 @@ class Worker:
         async with AsyncExitStack() as self._cleanup:
             self._cleanup.callback(self._services.database.close)
             self._on_exit(probe.stop)
-            url = await self._cleanup.enter_async_context(
-                http.serving(http.application(readiness, watchdog, metrics), self.http)
-            )
-            log.info("serving /healthz, /readyz and /metrics on %s", url)
+            api = Api(readiness, watchdog, metrics, self._services.database, self._checks.check, self.http.token)
+            url = await self._cleanup.enter_async_context(http.serving(api, ROUTES, self.http))
+            log.info("serving the live page, /api, /healthz, /readyz and /metrics on %s", url)
             watchdog.start()
             self._cleanup.callback(watchdog.stop)
             self._drain: Callable[[], Awaitable[None]] | None = None
@@ -164,6 +165,7 @@ class Worker:
             relay_dead_letters(services, membership, bulk, self.database.max_refused_ticks),
             report_stalls(services, progress, outlet, self.monitor.exposures),
             self._checks.serve(risk, requests, replies),
+            store_standings(services, membership, self.monitor),
             _every(IDLE_CYCLE_SECONDS, wake),
         ):
             self._spawn(work)

@@ -33,6 +33,7 @@ def serve(settings: Settings, verbose: bool = False) -> None:
     _configure_logging(verbose)
     conventions = Conventions(settings.market)
     try:
+        settings.http.check_protected()
         builder = MarketBuilder(settings.market, conventions)
         subscriptions = read_subscriptions(settings.alerts)
     except ValueError as error:

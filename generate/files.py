@@ -13,6 +13,7 @@ from generate.grafana.health import health
 from generate.grafana.limits import overview
 from generate.grafana.sources import DATA_SOURCES, PROVIDERS
 from generate.json_schema import json_schema, tag
+from generate.openapi import openapi
 
 ROOT = Path(__file__).parents[1]
 API = ROOT / "docs" / "api"
@@ -24,6 +25,7 @@ DASHBOARDS = GRAFANA / "dashboards"
 def generated() -> dict[Path, str]:
     documents = {
         API / "asyncapi.json": asyncapi(),
+        API / "openapi.json": openapi(),
         **{SCHEMAS / f"{tag(message)}.json": json_schema(message) for message in MESSAGES},
         DASHBOARDS / "limits.json": overview().build(),
         DASHBOARDS / "counterparty.json": counterparty().build(),

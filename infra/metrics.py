@@ -24,17 +24,17 @@ class LimitSeries(Collector):
         self.most: int | None = None
         """Only this many limits have series: the gravest status first, then the most used."""
         self._shown: set[str] = set()
-        self._standings: Sequence[Standing] = ()
+        self.standings: Sequence[Standing] = ()
         self._utilisations: dict[str, float] = {}
 
     def update(self, standings: Sequence[Standing]) -> None:
         """A limit that is waiting for a figure keeps its last one, so that alerts do not flap in a shock."""
         kept = {s.limit.id: self._utilisations.get(s.limit.id) if s.value is None else s.utilisation for s in standings}
-        self._standings = standings
+        self.standings = standings
         self._utilisations = {limit: value for limit, value in kept.items() if value is not None}
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        standings, utilisations = self._standings, self._utilisations
+        standings, utilisations = self.standings, self._utilisations
         use = GaugeMetricFamily("xvamon_limit_utilisation", "A limit's last figure over its amount.", labels=["limit"])
         status = GaugeMetricFamily("xvamon_limit_status", "0 cleared, 1 warning, 2 breached.", labels=["limit"])
         shown = self._gravest(standings, utilisations)

@@ -1,5 +1,6 @@
 """Where PostgreSQL is, and where HTTP is served."""
 
+from ipaddress import ip_address
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -31,3 +32,27 @@ class HttpSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
     host: str = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65535)] = 6066
+    token: Annotated[str, Meta(min_length=16, pattern=r"^[!-~]*\Z")] | None = None
+    """Callers send it as `Authorization: Bearer`. Any host but loopback needs one."""
+
+    def check_protected(self) -> None:
+        """Raises ValueError if other machines could call with no token. Only a command that listens asks."""
+        if not self.token and not is_loopback(self.host):
+            raise ValueError(
+                f"http.host {self.host!r} is not a loopback address, so it needs a token: "
+                "set XVAMON_HTTP_TOKEN to 16 or more random characters"
+            )
+
+    def __rich_repr__(self) -> list[tuple[str, object]]:
+        return [("host", self.host), ("port", self.port)]
+
+    def __repr__(self) -> str:
+        return f"HttpSettings(host={self.host!r}, port={self.port})"
+
+
+def is_loopback(host: str) -> bool:
+    """No name is looked up, since whoever owns a name can point it anywhere."""
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"

@@ -57,12 +57,13 @@ async def run_session(stack: Stack, book: SimulatedBook, limits: list[Limit], se
         await follow(time.monotonic() + _FIRST_FIGURES_SECONDS, lambda: desk.has_figures)
         if not desk.has_figures:
             raise stack.worker.failure(f"gave no figures in {_FIRST_FIGURES_SECONDS} s:")
-        say(f"The monitor is live on {stack.broker_name}. To look for yourself, in another terminal:")
+        page = f"Open {stack.http_url}/ in a browser"
+        say(f"The monitor is live on {stack.broker_name}.\n{page}. To look further, in another terminal:")
         breaches = f"kcat -C -b {stack.kafka.brokers} -t {topics.breaches}"
         for command in (breaches, f"curl {stack.http_url}/metrics", f"psql '{stack.database_url}'"):
             say(f"  {command}")
         scenario.begin(now())
-        with View(desk, [f"{breaches}   Ctrl-C stops"]) as view:
+        with View(desk, [f"{page}   Ctrl-C stops", breaches]) as view:
             await follow(time.monotonic() + (seconds or float("inf")), view.refresh)
 
 

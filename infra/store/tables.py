@@ -87,6 +87,15 @@ claims = Table(
     _stored_at(),
 )
 
+standings = Table(
+    "standings",
+    metadata,
+    Column("claim", BigInteger, ForeignKey("claims.id", name="standings_claim", ondelete="CASCADE"), primary_key=True),
+    *_required(JSON, "sheet"),
+    _stored_at(),
+    prefixes=["UNLOGGED"],  # rewritten every second, so not worth a write-ahead log
+)
+
 snapshots = Table(
     "snapshots",
     metadata,

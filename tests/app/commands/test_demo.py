@@ -65,6 +65,8 @@ def test_on_apache_kafka_a_consumer_can_attach_and_a_signal_stops_everything(jav
     port = free_port()
     with running_demo("--port", str(port)) as (demo, read_until):
         read_until("live on Apache Kafka")
+        with urlopen(read_until(rf"Open (http://127.0.0.1:{port}/) ")[1], timeout=30) as response:
+            assert "Pre-deal check" in response.read().decode()
         brokers, topic = read_until(r"kcat -C -b (\S+) -t (\S+)").groups()
         limit = read_until(r":\d\d breached (\S+)")[1]
         with urlopen(f"http://127.0.0.1:{port}/metrics", timeout=30) as response:

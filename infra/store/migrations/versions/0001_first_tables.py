@@ -30,6 +30,24 @@ CREATE TABLE claims (
     id {_IDENTITY},
     worker text NOT NULL, partitions integer[] NOT NULL, partition_count integer NOT NULL, {_STORED_AT});
 
+CREATE UNLOGGED TABLE standings (
+    claim bigint PRIMARY KEY CONSTRAINT standings_claim REFERENCES claims ON DELETE CASCADE,
+    sheet json NOT NULL, {_STORED_AT});
+
+CREATE VIEW limit_standings AS
+    SELECT DISTINCT ON (terms.id) terms.id AS limit_id, metric, quote, netting_set, counterparty, "group" AS group_id,
+        "from" AS from_tenor, "to" AS to_tenor, warn_at, status, value, amount, utilisation, members, pending, partial,
+        head.problems, head.ts, head.valuation_date, stored_at
+    FROM standings,
+        json_to_record(sheet) AS head(lines json, problems text[], ts timestamptz, valuation_date date),
+        json_to_recordset(head.lines) AS line(
+            "limit" json, status text, value float8, amount float8, utilisation float8,
+            members text[], pending boolean, partial boolean),
+        json_to_record(line."limit") AS terms(
+            id text, metric text, quote text, netting_set text, counterparty text, "group" text,
+            "from" text, "to" text, warn_at float8)
+    ORDER BY terms.id, stored_at DESC;
+
 CREATE TABLE snapshots (
     digest text PRIMARY KEY, snapshot text NOT NULL, ts timestamptz NOT NULL, valuation_date date NOT NULL,
     quotes json NOT NULL, fixings json NOT NULL, settings json NOT NULL);

@@ -1,0 +1,68 @@
+"""Where each worker's limits stand, so that any worker can show the whole book. A row lasts as long as its claim."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import NamedTuple
+
+import msgspec
+from sqlalchemy import Connection, Text, cast, func, select
+
+from xvamon.infra.store import claims
+from xvamon.infra.store.database import replace_rows
+from xvamon.infra.store.tables import claims as claims_table
+from xvamon.infra.store.tables import standings
+from xvamon.schemas.events import Limit
+from xvamon.schemas.results import Status
+
+
+class Line(msgspec.Struct, frozen=True, gc=False):
+    """A limit's standing. The view `limit_standings` reads these names."""
+
+    limit: Limit
+    status: Status
+    value: float | None
+    amount: float
+    utilisation: float | None
+    members: Sequence[str]
+    pending: bool
+    partial: bool
+
+
+class Sheet(msgspec.Struct, frozen=True, kw_only=True):
+    """One worker's limits. `problems` concern them all, and the last three fields describe its market."""
+
+    lines: Sequence[Line]
+    problems: list[str]
+    ts: datetime | None = None
+    valuation_date: date | None = None
+    currency: str | None = None
+
+
+class Report(NamedTuple):
+    worker: str
+    partitions: list[int]
+    partition_count: int
+    age: float
+    """In seconds, by the database's clock."""
+    sheet: Sheet
+
+
+_DECODER = msgspec.json.Decoder(Sheet)
+
+
+def write(connection: Connection, claim: claims.Claim, sheet: Sheet) -> None:
+    claims.hold(connection, claim)
+    replace_rows(connection, standings, [{"claim": claim.id, "sheet": sheet}])
+
+
+def read(connection: Connection) -> list[Report]:
+    """The oldest first. One that this release cannot read is left out, as if its worker had not reported."""
+    claim, age = claims_table.c, func.clock_timestamp() - standings.c.stored_at
+    query = select(claim.worker, claim.partitions, claim.partition_count, age, cast(standings.c.sheet, Text))
+    reports = []
+    for worker, partitions, count, since, sheet in connection.execute(query.join(standings).order_by(age.desc())):
+        try:
+            reports.append(Report(worker, partitions, count, since.total_seconds(), _DECODER.decode(sheet)))
+        except msgspec.ValidationError:
+            continue
+    return reports

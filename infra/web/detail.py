@@ -1,0 +1,76 @@
+"""The figures behind one limit: its netting sets' last exposures and sensitivities, added up."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from xvamon.infra.store.standings import Line
+from xvamon.infra.web.overview import Overview, scope, some_of
+from xvamon.models.market.conventions import add_tenor
+from xvamon.schemas.desk import Band, Delta, LimitDetail, Summed
+from xvamon.schemas.risk import Exposure, Profile, Sensitivities
+
+MAX_PROBLEMS = 50
+
+
+def limit_detail(
+    overview: Overview, line: Line, exposures: Sequence[Exposure], sensitivities: Sequence[Sensitivities]
+) -> LimitDetail:
+    """A netting set whose figures are missing, or are still on another valuation date, is left out and named."""
+    dates = max((exposure.profile.dates for exposure in exposures), default=[])
+    exposures = [exposure for exposure in exposures if exposure.profile.dates == dates]
+    sensitivities = [one for one in sensitivities if dates and one.valuation_date == dates[0]]
+    use = overview.use(line)
+    problems = list(use.problems)
+    parts: dict[str, Sequence[Exposure | Sensitivities]] = {"profile": exposures, "sensitivities": sensitivities}
+    for part, found in parts.items():
+        if missing := sorted(set(line.members) - {one.netting_set for one in found}):
+            problems.append(f"left out of the {part}, for want of current figures: {some_of(missing)}")
+    problems += dict.fromkeys(problem for exposure in exposures for problem in exposure.problems)
+    if (more := len(problems) - MAX_PROBLEMS) > 0:
+        problems[MAX_PROBLEMS:] = [f"and {more} more"]
+    fellows = (s for s in overview.lines if s.limit.metric == "pfe" and scope(s.limit) == scope(line.limit))
+    return LimitDetail(
+        use=use,
+        netting_sets=list(line.members),
+        figures=_summed(exposures) if exposures else None,
+        bands=[_band(fellow, dates[0]) for fellow in fellows] if dates else [],
+        sensitivities=_deltas(sensitivities),
+        sensitivities_ts=min((one.ts for one in sensitivities), default=None),
+        problems=problems,
+    )
+
+
+def _summed(exposures: Sequence[Exposure]) -> Summed:
+    epe, ene, pfe = np.sum([[e.profile.epe, e.profile.ene, e.profile.pfe] for e in exposures], axis=0).tolist()
+    return Summed(
+        ts=min(exposure.ts for exposure in exposures),
+        engines=sorted({exposure.engine for exposure in exposures}),
+        npv=sum(exposure.npv for exposure in exposures),
+        cva=sum(exposure.cva for exposure in exposures),
+        peak_pfe=max(pfe),
+        current_exposure=sum(exposure.current_exposure for exposure in exposures),
+        profile=Profile(dates=exposures[0].profile.dates, epe=epe, ene=ene, pfe=pfe),
+    )
+
+
+def _band(line: Line, today: date) -> Band:
+    limit = line.limit
+    start, end = (
+        date.fromordinal(add_tenor(today.toordinal(), t)) if t else None for t in (limit.from_tenor, limit.to_tenor)
+    )
+    return Band(limit=limit.id, start=start or today, end=end, amount=line.amount, status=line.status)
+
+
+def _deltas(sensitivities: Sequence[Sensitivities]) -> list[Delta]:
+    """The largest in CVA first."""
+    cva: dict[str, float] = defaultdict(float)
+    pfe: dict[str, float] = defaultdict(float)
+    for one in sensitivities:
+        for total, part in ((cva, one.cva), (pfe, one.peak_pfe)):
+            for quote, change in part.items():
+                total[quote] += change
+    quotes = sorted(cva.keys() | pfe.keys(), key=lambda quote: (-abs(cva[quote]), -abs(pfe[quote]), quote))
+    return [Delta(quote=quote, cva=cva[quote], peak_pfe=pfe[quote]) for quote in quotes]
