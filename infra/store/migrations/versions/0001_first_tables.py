@@ -36,8 +36,8 @@ CREATE UNLOGGED TABLE standings (
 
 CREATE VIEW limit_standings AS
     SELECT DISTINCT ON (terms.id) terms.id AS limit_id, metric, quote, netting_set, counterparty, "group" AS group_id,
-        "from" AS from_tenor, "to" AS to_tenor, warn_at, status, value, amount, utilisation, members, pending, partial,
-        head.problems, head.ts, head.valuation_date, stored_at
+        "from" AS from_tenor, "to" AS to_tenor, warn_at, status, value, line.amount, utilisation, members, pending,
+        partial, line.amount - terms.amount AS increase, head.problems, head.ts, head.valuation_date, stored_at
     FROM standings,
         json_to_record(sheet) AS head(lines json, problems text[], ts timestamptz, valuation_date date),
         json_to_recordset(head.lines) AS line(
@@ -45,7 +45,7 @@ CREATE VIEW limit_standings AS
             members text[], pending boolean, partial boolean),
         json_to_record(line."limit") AS terms(
             id text, metric text, quote text, netting_set text, counterparty text, "group" text,
-            "from" text, "to" text, warn_at float8)
+            "from" text, "to" text, warn_at float8, amount float8)
     ORDER BY terms.id, stored_at DESC;
 
 CREATE TABLE snapshots (
