@@ -29,8 +29,9 @@ def test_the_example_settings_load(tmp_path):
         assert load_settings(path, environ={}) != Settings()
 
 
-def test_the_example_events_are_accepted():
-    events = [decode(line.encode()) for example in examples("events.md", "json") for line in example.splitlines()]
+@pytest.mark.parametrize("page", ["events.md", "limits.md"])
+def test_the_example_events_are_accepted(page):
+    events = [decode(line.encode()) for example in examples(page, "json") for line in example.splitlines()]
     assert [event for event in events if isinstance(event, DeadLetter)] == []
 
 
