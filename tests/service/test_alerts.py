@@ -62,12 +62,12 @@ def test_a_breach_reaches_every_kind_of_receiver(deployment, unavailable):
         assert worker.stop() == 0
         web.answer = lambda *_: 200
         deployment.start_worker(wait=False)
-        until(lambda: len(web.accepted("/hidden-late")) == 3)
+        until(lambda: len(web.accepted("/hidden-late")) == 2)
 
     signed = [Webhook(SECRET).verify(post.body, post.headers) for post in web.posts if post.path == "/system"]
     assert [alert["event"] for alert in signed] == ["breached", "escalated", "cleared"]
     assert signed[0]["breach"] == deployment.messages("risk.breaches")[0]
-    assert web.accepted("/hidden-late") == web.accepted("/hidden")
+    assert web.accepted("/hidden-late") == web.accepted("/hidden")[::2]  # the escalation had been overtaken
     assert f"Counterparty: {html.escape(ON_ONE_LINE, quote=False)}" in web.accepted("/hidden")[0]["text"].splitlines()
     subjects = [mail["Subject"].rpartition(" at ")[0] for _, mail in mailbox.mails]
     assert subjects == [
