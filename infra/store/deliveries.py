@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Literal, NamedTuple
 
 import msgspec
-from sqlalchemy import ColumnElement, Connection, Text, cast, func, select, update
+from sqlalchemy import ColumnElement, Connection, Interval, Text, cast, func, select, update
 
 from xvamon.infra.store.subscriptions import UNANSWERED
 from xvamon.infra.store.tables import breaches, deliveries
@@ -14,6 +14,7 @@ from xvamon.schemas.results import Breach
 
 _row = deliveries.c
 _WAITING = _row.outcome.is_(None)
+_AGE = cast(func.now() - _row.stored_at, Interval)
 
 
 class Backlog(NamedTuple):
@@ -32,7 +33,7 @@ class Attempt(NamedTuple):
 
 def backlogs(connection: Connection, names: Sequence[str]) -> dict[str, Backlog]:
     """Only a queue's first alert is ever put off, so the latest `due_at` is its own."""
-    state = func.count(), func.now() - func.min(_row.stored_at), func.max(_row.due_at) <= func.now()
+    state = func.count(), func.max(_AGE), func.max(_row.due_at) <= func.now()
     query = select(_row.subscription, *state).where(_WAITING, _row.subscription.in_(names)).group_by(_row.subscription)
     found = {name: Backlog(count, age.total_seconds(), due) for name, count, age, due in connection.execute(query)}
     return {name: found.get(name, Backlog(0, 0.0, False)) for name in names}
@@ -41,7 +42,7 @@ def backlogs(connection: Connection, names: Sequence[str]) -> dict[str, Backlog]
 def take(connection: Connection, subscription: str, lease: timedelta) -> Attempt | None:
     """The queue's first alert, if it is due. If the attempt is not settled within `lease`, it is due again."""
     first = select(func.min(_row.id)).where(_WAITING, _row.subscription == subscription).correlate(None)
-    wanted = _row.id, _row.attempts, func.now() - _row.stored_at, cast(_row.alert_id, Text), _row.event
+    wanted = _row.id, _row.attempts, _AGE, cast(_row.alert_id, Text), _row.event
     query = (
         select(*wanted, cast(breaches.c.message, Text), UNANSWERED)
         .join_from(deliveries, breaches)

@@ -53,7 +53,7 @@ def test_a_breach_reaches_every_kind_of_receiver(deployment, unavailable):
             until(lambda: notified("resolved"))
 
             until(lambda: server.query('xvamon_alert_backlog{subscription="late"} == 3'))
-            assert server.query('xvamon_alert_deliveries_total{subscription="late", outcome="failed"} > 0')
+            until(lambda: server.query('xvamon_alert_deliveries_total{subscription="late", outcome="failed"} > 0'))
             until(lambda: metrics_in_rules(server) <= set(all_metrics(server)))
 
         until(
@@ -66,7 +66,7 @@ def test_a_breach_reaches_every_kind_of_receiver(deployment, unavailable):
 
     signed = [Webhook(SECRET).verify(post.body, post.headers) for post in web.posts if post.path == "/system"]
     assert [alert["event"] for alert in signed] == ["breached", "escalated", "cleared"]
-    assert signed[0]["breach"] == deployment.messages("risk.breaches")[0]
+    assert signed[0]["breach"] == until(lambda: deployment.messages("risk.breaches"))[0]
     assert web.accepted("/hidden-late") == web.accepted("/hidden")[::2]  # the escalation had been overtaken
     assert f"Counterparty: {html.escape(ON_ONE_LINE, quote=False)}" in web.accepted("/hidden")[0]["text"].splitlines()
     subjects = [mail["Subject"].rpartition(" at ")[0] for _, mail in mailbox.mails]
