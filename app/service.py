@@ -11,6 +11,7 @@ from pathlib import Path
 import msgspec
 from platformdirs import user_cache_path
 from sqlalchemy.exc import ProgrammingError
+from threadpoolctl import threadpool_limits
 
 from xvamon.agents.worker import Worker
 from xvamon.infra.alerts.subscriptions import read_subscriptions
@@ -41,6 +42,7 @@ def serve(settings: Settings, verbose: bool = False) -> None:
     valuation = {"market": settings.market, "engine": settings.engine, "monitor": settings.monitor}
     # The event loop waits this long for the interpreter lock at every system call, while a cycle computes.
     sys.setswitchinterval(0.0005)
+    threadpool_limits(1)  # the matrices are small, and idle BLAS threads spin
     gc.freeze()
     gc.set_threshold(50_000)  # a batch of ticks is many short-lived objects, none in a cycle
     folder = Path(settings.surrogates.store or user_cache_path("xvamon") / "models").expanduser()

@@ -40,6 +40,10 @@ class Figures:
         self.pfe_bound = np.zeros((0, 1))
         """Bounds on a surrogate's errors. They are zero from the reference engine."""
         self.source = np.zeros(0, np.int8)
+        self.behind: Ints = np.zeros(0, np.int64)
+        """By how many snapshots a surrogate's figures are behind. Their bounds allow for the moves since."""
+        self.unanchored = np.zeros(0, np.bool_)
+        """The reference engine last ran with no derivatives, to save time, so it must run again."""
         self.partial = np.zeros(0, np.bool_)
         """A trade or the counterparty's credit curve is left out."""
         self.unpriced = np.zeros(0, np.bool_)

@@ -1,12 +1,12 @@
 """The monitor's logic, which `replay` and the live worker share. It has no clock: time is passed in."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from datetime import datetime
 
 import numpy as np
 
-from xvamon.models.arrays import Flags, Floats
 from xvamon.models.book import Book, BookEvent
+from xvamon.models.drift import in_turn
 from xvamon.models.figures import Source
 from xvamon.models.limits.scope import check_limit, members, owner_key
 from xvamon.models.limits.watch import LimitWatch, Occasion, Standing
@@ -16,15 +16,12 @@ from xvamon.models.portfolio import Portfolio
 from xvamon.models.products.resolve import check_product
 from xvamon.models.publication import Publication
 from xvamon.models.settings import MonitorSettings
+from xvamon.models.triage import Triage
 from xvamon.models.valuer import Valuer
 from xvamon.schemas.events import Limit, Trade
 from xvamon.schemas.results import Breach
 from xvamon.schemas.risk import Exposure, Sensitivities
 
-TRADED = -1.0
-"""The urgency of a row with a new trade: after a crossed threshold, and before any margin."""
-FAIR_TURN = 4
-"""Every so many turns at the reference engine, one goes to the row that has waited longest."""
 MAX_BREACH_PROBLEMS = 50
 
 
@@ -62,16 +59,11 @@ class Monitor:
         self._conventions, self._settings = conventions, settings
         self._watch = LimitWatch(self.book, valuer, settings.hysteresis)
         self._publication = Publication(valuer, settings)
+        self._triage = Triage(valuer, self._watch)
         self._owns: Callable[[str], bool] = _always
         self._arranged = False
-        self._turn = 0
         self._versions: dict[str, str] = {}
-        self._names: dict[int, str] = {}
         self._farewells: list[Exposure] = []
-        # By row.
-        self._valued = np.zeros(0, np.bool_)
-        self._traded = np.zeros(0, np.bool_)
-        self._waited = np.zeros(0, np.int64)
 
     def apply(self, event: BookEvent) -> bool:
         """Whether the event changed the book. Raises ValueError, and changes nothing, if it must be dead-lettered."""
@@ -98,9 +90,10 @@ class Monitor:
         if snapshot is not self.snapshot:
             self._arranged &= self.snapshot is not None and self.snapshot.date == snapshot.date
             self.snapshot = snapshot
-            self.valuer.advance(snapshot)
+            self.valuer.advance(snapshot, hurried=now is not None)
         self._follow_book(snapshot, ts, max(ts, now or ts))
-        self._revalue(time_left)
+        valued = self._triage.run(time_left, live=now is not None, confirming=not self.hold_statuses)
+        self._publication.hasten(np.flatnonzero(valued & self.valuer.figures.unanchored).tolist())
         if self.hold_statuses:
             return []
         breaches = self._watch.settle(Occasion(ts, snapshot, self._versions, lambda names: self._problems(names, now)))
@@ -114,20 +107,22 @@ class Monitor:
         """The figures that are due after the last check. Those that miss the budget stay due."""
         if self.snapshot is None:
             return []
+        if self.valuer.figures.behind.any():
+            self.valuer.serve(in_turn(self.valuer.figures) | self._publication.urgent)
         farewells, self._farewells = self._farewells, []
         problems = self.common_problems(now)
         return [*farewells, *self._publication.messages(ts, now, self.snapshot.date, problems, time_left)]
 
     def train(self, wait: bool = False) -> None:
         """Offers the netting sets for training, those nearest their limits first, and installs finished networks."""
-        rows = np.flatnonzero(self._valued)
+        rows = np.flatnonzero(self._triage.valued)
         order = rows[np.argsort(self._watch.demand()[1][rows], kind="stable")]
-        self.valuer.train([self._names[row] for row in order.tolist()], wait)
+        self.valuer.train([self._triage.names[row] for row in order.tolist()], wait)
 
     @property
     def busy(self) -> bool:
         """Whether the last cycle ran out of time, so that another is worth running with no new event."""
-        return bool(self._waited.any() or self._publication.backlog)
+        return bool(self._publication.backlog or self.valuer.figures.behind.any() or self._triage.waiting)
 
     def standings(self) -> list[Standing]:
         """Every owned limit's status and utilisation, as of the last check."""
@@ -139,7 +134,7 @@ class Monitor:
 
     def counts(self) -> dict[str, int]:
         """How many of the netting sets valued here are `pending`, `surrogate` and `reference`."""
-        counts = np.bincount(self.valuer.figures.source[self._valued], minlength=len(Source))
+        counts = np.bincount(self.valuer.figures.source[self._triage.valued], minlength=len(Source))
         return {source.name.lower(): int(counts[source]) for source in Source}
 
     def stale(self, now: datetime) -> bool:
@@ -153,7 +148,7 @@ class Monitor:
         # The first book is all new, and must not hold up the trades that come after it.
         changed += [] if loading else changes.portfolios & added
         rows = [self.valuer.figures.rows[name] for name in changed]
-        self._traded[rows] = True
+        self._triage.traded[rows] = True
         self._publication.hasten(rows)
 
     def _put(self, name: str) -> bool:
@@ -165,7 +160,7 @@ class Monitor:
 
     def _arrange(self, snapshot: Snapshot, ts: datetime, now: datetime) -> set[str]:
         """Values the owned netting sets and all members of owned limits, and returns those that are new here."""
-        counterparties, figures = self.book.counterparties(), self.valuer.figures
+        counterparties = self.book.counterparties()
         limits = [x for _, x in sorted(self.book.limits.items()) if not x.deleted and self._owns(owner_key(x))]
         groups = members(limits, counterparties, self.book.groups)
         owned = {name for name in counterparties if self._owns(name)}
@@ -173,17 +168,12 @@ class Monitor:
         for name in sorted(self._versions.keys() - valued):
             if name not in counterparties and name in self._publication.latest:
                 self._farewells.append(self._farewell(name, ts))
-            self._traded[figures.rows[name]] = self._waited[figures.rows[name]] = 0
             self.valuer.drop(name)
             del self._versions[name]
         for name in sorted(added := valued - self._versions.keys()):
             self._put(name)
 
-        self._names = {figures.rows[name]: name for name in valued}
-        self._valued = np.zeros(len(figures.source), np.bool_)
-        self._valued[list(self._names)] = True
-        extra = 0, len(self._valued) - len(self._traded)
-        self._traded, self._waited = np.pad(self._traded, extra), np.pad(self._waited, extra)
+        self._triage.arrange(valued)
         self._watch.arrange(limits, groups, snapshot.date, now, self._owns)
         self._publication.arrange(owned)
         self._arranged = True
@@ -196,38 +186,6 @@ class Monitor:
         left = len(self.book.live_trades(name))
         note = f"netting set {name} was deleted" + (f"; trades in it that are no longer valued: {left}" if left else "")
         return self.valuer.exposure(name, ts, [note])
-
-    def _revalue(self, time_left: Callable[[], bool]) -> None:
-        """Runs the reference engine for rows that are pending, or that leave a status in doubt."""
-        done = np.zeros_like(self._valued)
-        while True:
-            in_doubt, urgency = self._watch.demand()
-            in_doubt &= not self.hold_statuses
-            needed = (in_doubt | (self.valuer.figures.source == Source.PENDING)) & self._valued & ~done
-            if not needed.any() or (done.any() and not time_left()):
-                break
-            for row in self._turns(needed, np.where(self._traded, np.minimum(urgency, TRADED), urgency), done):
-                # A sum counts only if all its members are confirmed on one snapshot, so they share a turn.
-                for fellow in self._watch.table.fellows(row).tolist():
-                    if needed[fellow] and not done[fellow]:
-                        self.valuer.revalue(self._names[fellow])
-                        done[fellow] = True
-                if not time_left():
-                    break
-        self._traded &= ~done
-        self._waited = np.where(needed, self._waited + 1, 0)
-
-    def _turns(self, needed: Flags, urgency: Floats, done: Flags) -> Iterator[int]:
-        """The needed rows, most urgent first. Turns are counted across cycles, so none starves on any budget."""
-        rows = np.flatnonzero(needed)
-        keys = -self._waited[rows], urgency[rows]
-        by_urgency, by_wait = (iter(rows[np.lexsort(order)].tolist()) for order in (keys, keys[::-1]))
-        while True:
-            queue = by_wait if (self._turn + 1) % FAIR_TURN == 0 else by_urgency
-            if (row := next((row for row in queue if not done[row]), None)) is None:
-                return
-            self._turn += 1
-            yield row
 
     def common_problems(self, now: datetime | None) -> list[str]:
         if now and self.snapshot and self.stale(now):

@@ -38,11 +38,14 @@ class _Ledger:
         if self._pfe.shape != self._figures.pfe.shape:
             self._pfe = np.zeros_like(self._figures.pfe)
 
-    def due(self, clock: float, epoch: int, limited: bool) -> Flags:
+    def due(self, among: Flags, clock: float, epoch: int, limited: bool) -> Flags:
         f, age = self._figures, np.abs(clock - self.sent_at)
-        changed = self._moved() | (f.problems_version != self._problems_version)
-        changed |= (self._epoch != epoch) | (age >= self._settings.heartbeat_seconds)
-        return self.urgent | (changed & (age >= self.interval) if limited else changed)
+        allowed = among & (age >= self.interval) if limited else among
+        changed = (f.problems_version != self._problems_version) | (self._epoch != epoch)
+        changed |= age >= self._settings.heartbeat_seconds
+        if len(rows := np.flatnonzero(allowed & ~changed)):
+            changed[rows] = self._moved(rows)
+        return (among & self.urgent) | (allowed & changed)
 
     def record(self, rows: Ints, clock: float, epoch: int) -> None:
         f = self._figures
@@ -50,11 +53,12 @@ class _Ledger:
         self._amounts[rows] = np.column_stack([f.cva[rows], f.dva[rows], f.npv[rows]])
         self._pfe[rows], self._problems_version[rows] = f.pfe[rows], f.problems_version[rows]
 
-    def _moved(self) -> Flags:
+    def _moved(self, rows: Ints) -> Flags:
         """CVA and DVA move against themselves. PFE on any date, and the value, move against the peak PFE."""
-        f, (cva, dva, npv) = self._figures, self._amounts.T
-        moves = np.abs([f.cva - cva, f.dva - dva, f.npv - npv, np.abs(f.pfe - self._pfe).max(axis=1, initial=0.0)])
-        scales: Floats = np.abs([cva, dva, np.maximum(np.abs(npv), f.peak_pfe), f.peak_pfe])
+        f, (cva, dva, npv) = self._figures, self._amounts[rows].T
+        by_pfe, peak = np.abs(f.pfe[rows] - self._pfe[rows]).max(axis=1, initial=0.0), f.peak_pfe[rows]
+        moves = np.abs([f.cva[rows] - cva, f.dva[rows] - dva, f.npv[rows] - npv, by_pfe])
+        scales: Floats = np.abs([cva, dva, np.maximum(np.abs(npv), peak), peak])
         return np.logical_or.reduce(moves > np.maximum(self._settings.material_change * scales, NEGLIGIBLE))
 
 
@@ -88,6 +92,10 @@ class Publication:
             ledger.fit()
             ledger.urgent[new], ledger.sent_at[new] = True, 0.0
 
+    @property
+    def urgent(self) -> Flags:
+        return self._owned & (self._exposures.urgent | self._sensitivities.urgent | self._flagged)
+
     def hasten(self, rows: list[int]) -> None:
         """Has these rows published as soon as they have figures, whether or not those have moved."""
         for ledger in self._ledgers:
@@ -98,9 +106,15 @@ class Publication:
     ) -> list[Exposure | Sensitivities]:
         """What is due, for as long as there is time. `today` is the valuation date; `problems` apply to all."""
         clock, epoch = (now or ts).timestamp(), hash((today, *problems))
-        pending = self._valuer.figures.source == Source.PENDING
-        current, outdated = self._owned & ~pending, self._owned & pending
-        due = [ledger.due(clock, epoch, limited=now is not None) & current for ledger in self._ledgers]
+        figures, limited = self._valuer.figures, now is not None
+        pending = figures.source == Source.PENDING
+        current, outdated = self._owned & ~pending & (figures.behind == 0), self._owned & pending
+        # With no surrogate, figures last only until the next snapshot, so they go now whatever the budget.
+        fleeting = current & figures.unanchored & self._exposures.urgent
+        due = [
+            self._exposures.due(current, clock, epoch, limited),
+            self._sensitivities.due(current & ~figures.unanchored, clock, epoch, limited),
+        ]
         # A flag is lifted at once: by the end of the interval, the row could be waiting again.
         due[0] |= self._flagged & current
         age = np.abs(clock - self._exposures.sent_at)
@@ -110,8 +124,9 @@ class Publication:
         messages: list[Exposure | Sensitivities] = []
         sent: tuple[list[int], list[int]] = [], []
         self.backlog = int(np.count_nonzero(due))
+        at_least = np.count_nonzero(due[0] & current & self._exposures.urgent) if fleeting.any() else 1
         for kind, row in self._queue(due, current):
-            if messages and not time_left():
+            if len(messages) >= at_least and not time_left():
                 break
             self.backlog -= 1
             name = self._names[row]

@@ -30,18 +30,18 @@ class Counterparties:
             return None
         names = list(self._rows)[first:]
         survival = credit.survival(names, days)
-        weights, known = loss_weights(survival, credit.recovery(names)), [credit.known(name) for name in names]
-        problems = self.problems[:first] + [
-            credit.problems(name)
-            if there
-            else (*credit.problems(name), f"no credit curve for {name}: CVA is left at 0")
-            for name, there in zip(names, known, strict=True)
-        ]
+        weights, known = loss_weights(survival, credit.recovery(names)), np.ones(len(names), np.bool_)
+        problems = self.problems[:first] + [()] * len(names)
+        for place in np.flatnonzero(credit.doubtful(names)).tolist():
+            name = names[place]
+            known[place] = credit.known(name)
+            missing = () if known[place] else (f"no credit curve for {name}: CVA is left at 0",)
+            problems[first + place] = credit.problems(name) + missing
         if first:
             survival, weights = np.vstack([self.survival, survival]), np.vstack([self.weights, weights])
         pairs = () if problems == self.problems else enumerate(zip(self.problems, problems, strict=False))
         changed = [row for row, (before, after) in pairs if before != after]
-        self.survival, self.weights, self.known = survival, weights, np.append(self.known[:first], known).astype(bool)
+        self.survival, self.weights, self.known = survival, weights, np.append(self.known[:first], known)
         self._credit, self._days, self.problems = credit, days, problems
         return changed
 

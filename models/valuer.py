@@ -1,14 +1,17 @@
 """Keeps every netting set's figures current: by its surrogate where that is trusted, else by the reference engine."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from xvamon.models.arrays import Floats, Ints, Singles
+from xvamon.models.arrays import Flags, Floats, Ints, Singles
+from xvamon.models.drift import TURN, Drift
 from xvamon.models.exposure.adjustments import OwnSide, accrued, credit_sensitivities
 from xvamon.models.exposure.contributions import cva_by_trade
 from xvamon.models.exposure.engine import Detail, Valuation, value
@@ -32,6 +35,7 @@ from xvamon.schemas.risk import Exposure, Sensitivities
 
 _UNCONVERGED = "rates are too volatile over this horizon for the engine's series: late dates are inexact"
 _NOT_FINITE = "the valuation overflowed, so every trade is left out: check the volatilities and mean reversions"
+_THREADS = min(os.cpu_count() or 1, 8)
 
 
 def _slopes(valuation: Valuation) -> Singles:
@@ -63,6 +67,7 @@ class Valuer:
         """By date: what undoes the discounting."""
         self._started = False
         self._audit_turn = 0
+        self._drift, self._threads = Drift(), ThreadPoolExecutor(_THREADS, "engine")
 
     def put(self, portfolio: Portfolio, plan: Plan | None = None) -> None:
         """Adds a netting set, or replaces its trades and terms. `plan` must hold on the present snapshot."""
@@ -101,6 +106,7 @@ class Valuer:
     def _forget(self, position: Position) -> None:
         self._follow(position, None)
         position.plan, self.figures.source[position.row] = None, Source.PENDING
+        self.figures.behind[position.row] = self.figures.unanchored[position.row] = 0
         self.fleet.bank.remove(position.row)
 
     def _follow(self, position: Position, valuation: Valuation | None) -> None:
@@ -117,8 +123,11 @@ class Valuer:
             if reads not in self._market_problems:
                 self._market_problems[reads] = market_problems(reads, self._snapshot)
 
-    def advance(self, snapshot: Snapshot) -> None:
-        """Moves to a snapshot. One pass of the surrogates renews the rows that it touches, or leaves them pending."""
+    def advance(self, snapshot: Snapshot, hurried: bool = False) -> None:
+        """Moves to a snapshot. One pass of the surrogates renews the rows that it touches, or leaves them pending.
+
+        If `hurried`, rows that have hardly moved are left behind, for the caller to `serve` when it needs them.
+        """
         figures, change = self.figures, Change(self._snapshot if self._started else snapshot, snapshot)
         if rolled := not self._started or self._snapshot.date != snapshot.date:
             figures.set_days(profile_days(snapshot.date, self._engine.dates))
@@ -147,37 +156,73 @@ class Valuer:
         if self._renew_credit():
             touched |= figures.source == Source.SURROGATE  # the bound on CVA depends on credit too
         self.growth, weights = np.exp(accrued(snapshot.blocks.get(curve), figures.days)), self._counterparties.weights
-        if self.fleet.bank.served:
-            self.fleet.bank.serve(figures, touched, self.growth, weights, self._party, self._surrogates.tolerance)
+        touched |= figures.behind > 0
+        if hurried and len(self.fleet.bank.served) > TURN:
+            self._drift.leave_behind(figures, self.fleet.bank, touched, weights, self._party)
         else:
-            figures.source[touched] = Source.PENDING
+            self._drift.forget()
+        self._serve(touched)
         if self._positions:
             self._sum_up(slice(None))
+
+    def serve(self, rows: Flags) -> None:
+        """Brings those of these rows that are behind up to the snapshot, or leaves them pending."""
+        if (rows := rows & (self.figures.behind > 0)).any():
+            self._serve(rows)
+            self._sum_up(np.flatnonzero(rows))
+
+    def _serve(self, rows: Flags) -> None:
+        figures, bank, weights = self.figures, self.fleet.bank, self._counterparties.weights
+        if bank.served:
+            bank.serve(figures, rows, self.growth, weights, self._party, self._surrogates.tolerance)
+        else:
+            figures.source[rows] = Source.PENDING
+        figures.behind[rows] = 0
+        figures.unanchored &= figures.source != Source.SURROGATE
 
     def _renew_credit(self) -> bool:
         if changed := self._counterparties.renew(self._snapshot.credit, self.figures.days):
             self.figures.problems_version[np.isin(self._party, changed)] += 1
         return changed is not None
 
-    def _sum_up(self, rows: slice) -> None:
+    def _sum_up(self, rows: slice | Ints) -> None:
         figures, party = self.figures, self._party[rows]
         figures.cva[rows] = np.einsum("rd,rd->r", figures.epe[rows], self._counterparties.weights[party])
         figures.dva[rows] = np.einsum("rd,d->r", figures.ene[rows], self._report.own.weights)
         figures.peak_pfe[rows] = figures.pfe[rows].max(axis=1)
         figures.partial[rows] = figures.unpriced[rows] | ~self._counterparties.known[party]
 
-    def revalue(self, netting_set: str) -> None:
-        """Renews a row with the reference engine, audits the surrogate's figures if it had any, and re-anchors it."""
-        position, figures, snapshot = self._positions[netting_set], self.figures, self._snapshot
+    def revalue(self, *netting_sets: str, anchor: bool = True) -> None:
+        """Renews rows with the reference engine, audits the surrogates' figures if they had any, and re-anchors them.
+
+        Without `anchor` it takes a third of the time, and the rows are marked `unanchored`.
+        """
+        positions, snapshot = [self._positions[name] for name in netting_sets], self._snapshot
         self._renew_credit()
+        self.serve(np.isin(np.arange(len(self._party)), [position.row for position in positions]))
+        detail = Detail.DERIVATIVES if self._surrogates.enabled and anchor else Detail.VALUES
+
+        def planned(position: Position) -> Plan:
+            position.plan = position.plan or plan_of(position.portfolio, snapshot, self._conventions, self.figures.days)
+            return position.plan
+
+        def run(plan: Plan) -> Valuation | None:
+            return value(plan.simulated, snapshot, self._engine, detail) if plan.simulated else None
+
+        # Only the engine, which is compiled and changes nothing, runs in other threads.
+        valuations = (self._threads.map if len(positions) > 1 else map)(run, map(planned, positions))
+        for position, valuation in zip(positions, valuations, strict=True):
+            self._accept(position, valuation, detail)
+
+    def _accept(self, position: Position, valuation: Valuation | None, detail: Detail) -> None:
+        figures, snapshot, netting_set, plan = self.figures, self._snapshot, position.portfolio.id, position.plan
+        assert plan
         row, problems, bank = position.row, self.problems(netting_set), self.fleet.bank
         served = bank.served.get(row) if figures.source[row] == Source.SURROGATE else None
         cva, peak_pfe, bound = figures.cva[row], figures.peak_pfe[row], error_bound(figures, row)
 
-        plan = position.plan = position.plan or plan_of(position.portfolio, snapshot, self._conventions, figures.days)
-        detail = Detail.DERIVATIVES if self._surrogates.enabled else Detail.VALUES
-        valuation = value(plan.simulated, snapshot, self._engine, detail) if plan.simulated else None
         self._write(position, valuation)
+        figures.unanchored[row] = bool(valuation and self._surrogates.enabled and not detail)
         figures.problems_version[row] += self.problems(netting_set) != problems
 
         if served:
@@ -193,7 +238,7 @@ class Valuer:
             bank.note_figures(row, figures.cva[row], figures.peak_pfe[row])
             # The surrogate now holds the Jacobian, in half the memory.
             position.valuation = replace(valuation, out=valuation.out._replace(jacobian=np.zeros((0, 0, 0))))
-        else:
+        elif not figures.unanchored[row]:
             bank.remove(row)
 
     def _write(self, position: Position, valuation: Valuation | None) -> None:
@@ -241,6 +286,7 @@ class Valuer:
         return True
 
     def close(self) -> None:
+        self._threads.shutdown()
         self.fleet.close()
 
     def _heading(self, position: Position, ts: datetime, problems: Iterable[str]) -> dict[str, Any]:

@@ -93,7 +93,7 @@ class LimitWatch:
 
     def demand(self) -> tuple[Flags, Floats]:
         """By row: whether the reference engine must answer for it, and how urgently (least first)."""
-        reading = self.table.read()
+        reading = self._reading = self.table.read()
         self._pending, self._partial = reading.pending | reading.broken | self._undeclared, reading.partial
         self._known = np.where(self._pending, self._known, reading.value)
         unbounded = np.isinf(reading.bound)
@@ -107,8 +107,11 @@ class LimitWatch:
         return in_doubt & (self._valuer.figures.source == Source.SURROGATE), self.table.least_by_row(urgency)
 
     def settle(self, occasion: Occasion) -> list[Breach]:
-        """Changes the statuses that the reference engine has confirmed, and returns their messages."""
-        reading = self.table.read()
+        """Changes the statuses that the reference engine has confirmed, and returns their messages.
+
+        It goes by the figures that the last `demand` read.
+        """
+        reading = self._reading
         levels = self._next_levels(reading, reading.value / self.table.amount)
         changed = np.flatnonzero((levels != self._levels) & reading.confirmed)
         now = self._history.present(occasion.snapshot, occasion.versions)

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from xvamon.models.arrays import DAYS_PER_YEAR, Floats, Ints
+from xvamon.models.arrays import DAYS_PER_YEAR, Flags, Floats, Ints
 from xvamon.models.compiled import inner
 from xvamon.models.market import cds
 from xvamon.models.market.conventions import add_tenor
@@ -104,6 +104,13 @@ class CreditCurves:
             if self.discount is None:
                 found += (f"the CDS quotes of {name} are not discounted: the base currency has no curve",)
         return found
+
+    def doubtful(self, names: Sequence[str]) -> Flags:
+        floored = ((self.hazards == 0) & (self.lasts >= 0)).any(axis=1)
+        flags = np.append(floored | (self.counts == 0) | (self.discount is None), True)
+        flags[[row for row, terms in enumerate(self.terms) if terms.problems]] = True
+        flags[self._rows(list(self.notes))] = True
+        return flags[self._rows(names)]
 
     def _rows(self, names: Sequence[str]) -> Ints:
         return np.array([self.rows.get(name, -1) for name in names], dtype=np.int64)

@@ -84,7 +84,7 @@ class ScriptedValuer:
         del self.portfolios[name]
         self.figures.drop(name)
 
-    def advance(self, market):
+    def advance(self, market, hurried=False):
         self.market = self.snapshot = market
         for name, row in self.figures.rows.items():
             if market.shock or self.figures.source[row] == Source.PENDING:
@@ -106,9 +106,11 @@ class ScriptedValuer:
     def shares(self, name, weights):
         return dict.fromkeys(self.portfolios[name].trades, 1.0)
 
-    def revalue(self, name):
-        self.revalued.append(name)
-        self._write(name, Source.REFERENCE, 0.0, 0.0)
+    def revalue(self, *names, anchor=True):
+        for name in names:
+            self.revalued.append(name)
+            self._write(name, Source.REFERENCE, 0.0, 0.0)
+            self.figures.unanchored[self.figures.rows[name]] = not anchor
 
     def _write(self, name, source, error, bound):
         f, row = self.figures, self.figures.rows[name]

@@ -1,0 +1,116 @@
+"""Which netting sets the reference engine values next."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from xvamon.models.arrays import Flags, Floats
+from xvamon.models.figures import Source
+from xvamon.models.limits.watch import CROSSED, LimitWatch
+from xvamon.models.valuer import Valuer
+
+TRADED = -1.0
+"""The urgency of a row with a new trade: after a crossed threshold, and before any margin."""
+FAIR_TURN = 4
+"""Every so many turns at the reference engine, one goes to the row that has waited longest."""
+BACKLOG = 32
+"""With more rows than this waiting, a live monitor values them all before it anchors any."""
+VALUED_TOGETHER, ANCHORED_TOGETHER = 32, 8
+"""Rows of a backlog that go to the engine's threads at once, whatever the budget."""
+
+
+class Triage:
+    """Every array is by row of the figures."""
+
+    def __init__(self, valuer: Valuer, watch: LimitWatch) -> None:
+        self.names: dict[int, str] = {}
+        self.valued = np.zeros(0, np.bool_)
+        self.traded = np.zeros(0, np.bool_)
+        self._valuer, self._watch = valuer, watch
+        self._waited = np.zeros(0, np.int64)
+        self._turn = 0
+
+    def arrange(self, valued: set[str]) -> None:
+        figures, before = self._valuer.figures, self.names
+        self.names = {figures.rows[name]: name for name in valued}
+        self.valued = np.zeros(len(figures.source), np.bool_)
+        self.valued[list(self.names)] = True
+        extra = 0, len(self.valued) - len(self.traded)
+        self.traded, self._waited = np.pad(self.traded, extra), np.pad(self._waited, extra)
+        gone = [row for row, name in before.items() if self.names.get(row) != name]
+        self.traded[gone] = self._waited[gone] = 0
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._waited.any() or self._unanswered().any())
+
+    def run(self, time_left: Callable[[], bool], live: bool, confirming: bool) -> Flags:
+        """Values the rows that are pending and, if `confirming`, those that leave a status in doubt. Returns them."""
+        figures, done = self._valuer.figures, np.zeros_like(self.valued)
+        while True:
+            needed, urgency = self._demand(confirming)
+            if confirming:  # explaining a change of status takes the derivatives, which may as well make an anchor
+                self._value(np.flatnonzero(figures.unanchored & done & (urgency == CROSSED)).tolist())
+            needed &= ~done
+            if not needed.any() or (done.any() and not time_left()):
+                break
+            urgency = np.where(self.traded, np.minimum(urgency, TRADED), urgency)
+            if live and np.count_nonzero(needed) > BACKLOG:
+                self._work_off(needed, urgency, done)
+                continue
+            for row in self._turns(needed, urgency, done):
+                self._value(self._take_turn(row, needed, done))
+                if not time_left():
+                    break
+        self.traded &= ~done
+        self._waited = np.where(needed, self._waited + 1, 0)
+        return done
+
+    def _unanswered(self) -> Flags:
+        figures = self._valuer.figures
+        unanswered: Flags = ((figures.source == Source.PENDING) | figures.unanchored) & self.valued
+        return unanswered
+
+    def _demand(self, confirming: bool) -> tuple[Flags, Floats]:
+        """The rows that need the reference engine, once those in doubt have had their surrogates' answers."""
+        while True:
+            in_doubt, urgency = self._watch.demand()
+            in_doubt &= confirming
+            if not self._valuer.figures.behind[in_doubt].any():
+                return in_doubt & self.valued | self._unanswered(), urgency
+            self._valuer.serve(in_doubt)
+
+    def _work_off(self, needed: Flags, urgency: Floats, done: Flags) -> None:
+        """One batch of a backlog. After a shock, every limit's status comes before any new surrogate."""
+        figures, batch = self._valuer.figures, list[int]()
+        anchoring = not (needed & (figures.source == Source.PENDING) & ~figures.unanchored).any()
+        for row in self._turns(needed if anchoring else needed & ~figures.unanchored, urgency, done):
+            batch += self._take_turn(row, needed, done)
+            if len(batch) >= (ANCHORED_TOGETHER if anchoring else VALUED_TOGETHER):
+                break
+        # A row that is only in doubt keeps a surrogate, or it would join the backlog.
+        anchored = [row for row in batch if anchoring or figures.source[row] == Source.SURROGATE]
+        self._value(anchored)
+        self._value([row for row in batch if row not in anchored], anchor=False)
+
+    def _turns(self, needed: Flags, urgency: Floats, done: Flags) -> Iterator[int]:
+        """The needed rows, most urgent first. Turns are counted across cycles, so none starves on any budget."""
+        rows = np.flatnonzero(needed)
+        keys = -self._waited[rows], urgency[rows]
+        by_urgency, by_wait = (iter(rows[np.lexsort(order)].tolist()) for order in (keys, keys[::-1]))
+        while True:
+            queue = by_wait if (self._turn + 1) % FAIR_TURN == 0 else by_urgency
+            if (row := next((row for row in queue if not done[row]), None)) is None:
+                return
+            self._turn += 1
+            yield row
+
+    def _take_turn(self, row: int, needed: Flags, done: Flags) -> list[int]:
+        """A sum counts only if all its members are confirmed on one snapshot, so they share a turn."""
+        rows = [x for x in dict.fromkeys(self._watch.table.fellows(row).tolist()) if needed[x] and not done[x]]
+        done[rows] = True
+        return rows
+
+    def _value(self, rows: list[int], anchor: bool = True) -> None:
+        if rows:
+            self._valuer.revalue(*(self.names[row] for row in rows), anchor=anchor)
