@@ -5,6 +5,7 @@ import numpy as np
 from xvamon.models.arrays import Floats, Ints
 from xvamon.models.exposure.adjustments import loss_weights
 from xvamon.models.exposure.model import Reads, block_of
+from xvamon.models.market.credit import CreditCurves
 from xvamon.models.market.snapshot import Credit, Snapshot
 
 
@@ -32,7 +33,7 @@ class Counterparties:
         survival = credit.survival(names, days)
         weights, known = loss_weights(survival, credit.recovery(names)), np.ones(len(names), np.bool_)
         problems = self.problems[:first] + [()] * len(names)
-        for place in np.flatnonzero(credit.doubtful(names)).tolist():
+        for place in np.flatnonzero(credit.doubtful(names) if isinstance(credit, CreditCurves) else known).tolist():
             name = names[place]
             known[place] = credit.known(name)
             missing = () if known[place] else (f"no credit curve for {name}: CVA is left at 0",)

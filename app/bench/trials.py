@@ -7,20 +7,30 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from itertools import chain
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from xvamon.agents.cycle import BEHIND
 from xvamon.bench.cluster import Cluster, Memory
 from xvamon.bench.traffic import BenchError, Change, Figure, Traffic, now
 from xvamon.models.book import Book
 from xvamon.models.publication import OUT_OF_DATE
-from xvamon.schemas.events import Limit, NettingSet
+from xvamon.schemas.events import Event, Limit, NettingSet, Trade
 from xvamon.streams.simulator.book import SimulatedBook
 
 T = TypeVar("T")
 Findings = dict[str, float | None]
-Answer = Callable[[Figure | Change], bool]
+
+
+class Probe(NamedTuple):
+    """Events to send, and the result that answers them, for the limit or netting set with this name."""
+
+    name: str
+    events: Sequence[Event]
+    answers: Callable[[Figure | Change], bool]
+
 
 PROBES_PER_SECOND = 10
 PATIENCE_SECONDS = 900.0
@@ -51,11 +61,11 @@ class Trials:
     def load(self) -> Findings:
         """Sends the book, and then limits that are sized on its first figures."""
         traffic, book = self._traffic, self._book
-        events = list(book.events())
+        trades = [self._trades(number) for number in range(len(book.netting_sets))]
+        versions = {terms.id: _version(terms, theirs) for terms, theirs in zip(book.netting_sets, trades, strict=True)}
         self._until(lambda: self._run(0.2) or self._cluster.ready(), "a ready worker")
-        versions = {terms.id: self._version(number) for number, terms in enumerate(book.netting_sets)}
         started = time.time()
-        traffic.send(event for event in events if not isinstance(event, NettingSet))
+        traffic.send(chain(book.market.fixings(book.start), book.market.quotes(book.start), *trades))
         traffic.flush()
         traffic.send(book.netting_sets)  # last, so that no netting set is valued with half of its trades
         traffic.rate = self._rate
@@ -77,12 +87,9 @@ class Trials:
         traffic, market = self._traffic, self._book.market
         limits = [limit for limit in self._limits if limit.counterparty and limit.amount != _SMALLEST_LIMIT]
 
-        def widen(limit: Limit) -> tuple[str, Answer]:
-            traffic.send(market.widen(ts := now(), str(limit.counterparty), _WIDENING))
-            return (
-                limit.id,
-                lambda change: isinstance(change, Change) and change.status == "breached" and change.ts >= ts,
-            )
+        def widen(limit: Limit) -> Probe:
+            quotes = market.widen(ts := now(), str(limit.counterparty), _WIDENING)
+            return Probe(limit.id, quotes, lambda x: isinstance(x, Change) and x.status == "breached" and x.ts >= ts)
 
         def narrow(widened: Sequence[Limit]) -> None:
             for limit in widened:
@@ -98,12 +105,12 @@ class Trials:
     def trades(self, seconds: float) -> Findings:
         """A trade is answered by the first exposure with the book version that includes it."""
 
-        def book_one(number: int) -> tuple[str, Answer]:
+        def book_one(number: int) -> Probe:
             self._traded[number] += 1
-            version = self._version(number)
-            trade = self._book.trades(number, self._book.shape.trades + self._traded[number])[-1]
-            self._traffic.send([trade])
-            return trade.netting_set, lambda figure: isinstance(figure, Figure) and figure.book_version == version
+            trades = self._trades(number)
+            terms = self._book.netting_sets[number]
+            version = _version(terms, trades)
+            return Probe(terms.id, trades[-1:], lambda x: isinstance(x, Figure) and x.book_version == version)
 
         delays, unanswered = self._probe(range(len(self._traded)), book_one, lambda _: None, seconds)
         return {"new_trades": len(delays), "trades_missed": unanswered} | _quantiles("trade_to_exposure", delays)
@@ -113,15 +120,16 @@ class Trials:
         traffic, market = self._traffic, self._book.market
         earlier = {limit.id for limit in self._limits if self._breached(limit)}
         traffic.send(market.shock(ts := now(), 1.0))
-        ended = self._all_figures(lambda figure: figure.ts >= ts)
+        ended = self._all_figures(lambda figure: figure.ts > ts)  # a later tick shows that none of the shock is missing
         over = [x for x in self._limits if x.id not in earlier and self._utilisation(x) > _CLEARLY_OVER]
         self._until(lambda: all(map(self._breached, over)), "the shock's breaches")
         received = [traffic.changes[limit.id].received - ts.timestamp() for limit in over]
-        self._settle()
+        recovered = self._settle()
         return {
             "shock_seconds": max([ended - ts.timestamp(), *received]),
             "shock_first_breach_seconds": min(received, default=None),
             "shock_breaches": len(over),
+            "shock_recovery_seconds": recovered - ts.timestamp(),
         }
 
     def flood(self, rate: float, seconds: float) -> Findings:
@@ -152,7 +160,7 @@ class Trials:
         for _ in range(math.ceil(seconds)):
             number = self._random.randrange(len(self._traded))
             self._traded[number] += 1
-            self._traffic.send(self._book.trades(number, self._book.shape.trades + self._traded[number])[-1:])
+            self._traffic.send(self._trades(number)[-1:])
             self._run(1.0)
         workers = [memory.worker for memory in self._memory]
         found: Findings = {"worker_peak_mb": max(workers), "trainer_peak_mb": max(m.trainer for m in self._memory)}
@@ -176,12 +184,8 @@ class Trials:
         ended = self._all_figures(fresh)
         return {"restart_first_seconds": first[0] - ts.timestamp(), "restart_all_seconds": ended - ts.timestamp()}
 
-    def _version(self, number: int) -> str:
-        book, terms = Book(), self._book.netting_sets[number]
-        book.apply(terms)
-        for trade in self._book.trades(number, self._book.shape.trades + self._traded[number]):
-            book.apply(trade)
-        return book.portfolio(terms.id).version
+    def _trades(self, number: int) -> list[Trade]:
+        return self._book.trades(number, self._book.shape.trades + self._traded[number])
 
     def _utilisation(self, limit: Limit) -> float:
         figures = self._traffic.figures
@@ -196,7 +200,7 @@ class Trials:
     def _probe(
         self,
         targets: Sequence[T],
-        send: Callable[[T], tuple[str, Answer]],
+        make: Callable[[T], Probe],
         reset: Callable[[Sequence[T]], None],
         seconds: float,
     ) -> tuple[list[float], int]:
@@ -206,12 +210,12 @@ class Trials:
         No target is probed again before it has answered and been reset.
         """
         delays: list[float] = []
-        waiting: dict[str, tuple[float, Answer]] = {}
+        waiting: dict[str, tuple[float, Probe]] = {}
         wanted, unanswered = math.ceil(seconds * PROBES_PER_SECOND), 0
 
         def note(result: Figure | Change) -> None:
             name = result.limit if isinstance(result, Change) else result.netting_set
-            if name in waiting and waiting[name][1](result):
+            if name in waiting and waiting[name][1].answers(result):
                 delays.append(result.received - waiting.pop(name)[0])
 
         self._traffic.on_result = note
@@ -220,8 +224,9 @@ class Trials:
             for target in chosen:
                 due += self._random.expovariate(PROBES_PER_SECOND)
                 self._run(due - time.time())
-                name, answer = send(target)
-                waiting[name] = time.time(), answer
+                probe = make(target)
+                waiting[probe.name] = time.time(), probe
+                self._traffic.send(probe.events)
             self._run(_PROBE_PATIENCE_SECONDS, lambda: not waiting)
             unanswered += len(waiting)
             delays += [time.time() - waiting.pop(name)[0] for name in list(waiting)]
@@ -252,7 +257,7 @@ class Trials:
 
         def note(result: Figure | Change) -> None:
             nonlocal ended
-            if isinstance(result, Change) or OUT_OF_DATE in result.problems:
+            if isinstance(result, Change) or OUT_OF_DATE in result.problems or BEHIND in result.problems:
                 return
             if result.netting_set in missing and fresh(result):
                 missing.remove(result.netting_set)
@@ -263,16 +268,16 @@ class Trials:
         self._traffic.on_result = lambda _: None
         return ended
 
-    def _settle(self) -> None:
-        """So that one measurement's backlog does not count against the next."""
+    def _settle(self) -> float:
+        """When the workers had no backlog left, to within a second. One trial's must not count against the next."""
 
         def settled() -> bool:
             self._run(1.0)
             metrics = self._cluster.metrics()
-            return not (metrics["unstored_breaches"] or metrics["statuses_held"])
+            return not (metrics["unstored_breaches"] or metrics["statuses_held"] or metrics["netting_sets/pending"])
 
-        self._run(1.0)
         self._until(settled, "the workers to catch up")
+        return time.time()
 
     def _until(self, done: Callable[[], bool], what: str) -> None:
         if not self._run(PATIENCE_SECONDS, done):
@@ -290,6 +295,14 @@ class Trials:
                 self._sampled = clock
             self._traffic.step()
         return True
+
+
+def _version(terms: NettingSet, trades: list[Trade]) -> str:
+    book = Book()
+    book.apply(terms)
+    for trade in trades:
+        book.apply(trade)
+    return book.portfolio(terms.id).version
 
 
 def _quantiles(name: str, delays: list[float]) -> Findings:

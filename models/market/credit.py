@@ -106,6 +106,7 @@ class CreditCurves:
         return found
 
     def doubtful(self, names: Sequence[str]) -> Flags:
+        """Any name that is not flagged is known and has no problems, which saves asking about each."""
         floored = ((self.hazards == 0) & (self.lasts >= 0)).any(axis=1)
         flags = np.append(floored | (self.counts == 0) | (self.discount is None), True)
         flags[[row for row, terms in enumerate(self.terms) if terms.problems]] = True

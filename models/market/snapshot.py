@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from xvamon.models.arrays import Flags, Floats, Ints
+from xvamon.models.arrays import Floats, Ints
 
 QuoteJacobian = tuple[tuple[str, ...], Floats]
 """Quote keys, and the change in each value for one bump of each quote: (values, keys)."""
@@ -49,9 +49,6 @@ class Credit(Protocol):
     def known(self, name: str) -> bool: ...
 
     def problems(self, name: str) -> tuple[str, ...]: ...
-
-    def doubtful(self, names: Sequence[str]) -> Flags:
-        """Any name that is not flagged is known, and has no problems."""
 
     def recovery(self, names: Sequence[str]) -> Floats: ...
 
