@@ -199,7 +199,8 @@ class Valuer:
         """
         positions, snapshot = [self._positions[name] for name in netting_sets], self._snapshot
         self._renew_credit()
-        self.serve(np.isin(np.arange(len(self._party)), [position.row for position in positions]))
+        if behind := [position.row for position in positions if self.figures.behind[position.row]]:
+            self.serve(np.isin(np.arange(len(self._party)), behind))  # an audit compares figures of one snapshot
         detail = Detail.DERIVATIVES if self._surrogates.enabled and anchor else Detail.VALUES
 
         def planned(position: Position) -> Plan:

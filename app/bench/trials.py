@@ -182,6 +182,7 @@ class Trials:
             return figure.ts > killed
 
         ended = self._all_figures(fresh)
+        self._settle()
         return {"restart_first_seconds": first[0] - ts.timestamp(), "restart_all_seconds": ended - ts.timestamp()}
 
     def _trades(self, number: int) -> list[Trade]:

@@ -61,8 +61,8 @@ def bench(
                     "trades": lambda: trials.trades(seconds),
                     "shock": trials.shock,
                     "flood": lambda: trials.flood(flood_rate, seconds),
-                    "memory": lambda: trials.soak(soak),
                     "restart": trials.restart,
+                    "memory": lambda: trials.soak(soak),
                 }
                 for name, measure in plan.items():
                     if name not in (skip or ()):
