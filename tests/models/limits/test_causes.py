@@ -98,3 +98,14 @@ def test_a_cancellation_is_the_cause_of_a_clearing(after):
 def test_other_changes_to_the_book_are_told_apart(after, events, cause, name, change):
     (breach,), _ = after("pfe", 0.95, *events, *curve(1, 0.02501))
     assert (*named(breach), breach["drivers"][0]["change"]) == (cause, [name], change)
+
+
+def test_a_fixing_is_named(command):
+    def fixing(minute, value):
+        return event("fixing", minute, index="EUR-EURIBOR-6M", date="2026-01-12", value=value)
+
+    running = trade("R", "N", index="EUR-EURIBOR-6M", start="2026-01-14", maturity="2031-01-14")
+    events = [*START, quote(0, "ZERO/EUR-EURIBOR-6M/5Y", 0.025), fixing(0, 0.02), running]
+    events.append(limit("current", 1.01 * figures(command, events)["current"]))
+    (breach,) = command("replay", [*events, fixing(1, 0.03)], "breach")
+    assert named(breach) == ("market", ["EUR-EURIBOR-6M/2026-01-12"])

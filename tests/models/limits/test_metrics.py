@@ -64,6 +64,13 @@ def test_surrogates_give_the_very_messages_of_the_reference_engine(command):
     assert any(m.get("engine") == "surrogate" and m["netting_set"] == "N" for m in told)
 
 
+@pytest.mark.parametrize("measure", ["effective", "rates"])
+def test_a_metric_with_no_error_bound_is_never_left_to_a_surrogate(command, measure):
+    events = [*MARKET, *BOOK, limit(measure, 1e12), quote(1, "ZERO/EUR-ESTR/10Y", 0.0251)]
+    engines = {exposure["netting_set"]: exposure["engine"] for exposure in command("replay", events, "exposure")}
+    assert engines == dict.fromkeys(MEMBERS, "reference") | {"OUT": "surrogate"}
+
+
 @pytest.mark.parametrize(
     ("fields", "reason"),
     [
