@@ -57,6 +57,7 @@ services:
       XVAMON_KAFKA_BROKERS: kafka:19092
       XVAMON_DATABASE_URL: postgresql://xvamon@postgres:5432/xvamon
       XVAMON_HTTP_HOST: 0.0.0.0
+      XVAMON_HTTP_TOKEN: ${XVAMON_HTTP_TOKEN:?needs 16 characters or more, see docs/local-stack.md}
       XVAMON_ENGINE_OWN: OWN-BANK
       PGPASSWORD: ${POSTGRES_PASSWORD:-xvamon}
     ports: ["127.0.0.1:6066:6066"]
@@ -82,9 +83,58 @@ services:
     ports: ["127.0.0.1:9090:9090"]
     volumes:
       - ./infra/deploy/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./infra/deploy/alert-rules.yml:/etc/prometheus/alert-rules.yml:ro
       - prometheus:/prometheus
+    secrets: [http_token]
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    restart: unless-stopped
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --cluster.listen-address=
+    ports: ["127.0.0.1:9093:9093"]
+    volumes:
+      - ./infra/deploy/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro
+      - alertmanager:/alertmanager
+
+  # Runs once the worker has made the tables, and exits.
+  grafana-role:
+    image: postgres:16
+    command: ["psql", "--file=/role.sql", "postgresql://xvamon@postgres:5432/xvamon"]
+    environment:
+      PGPASSWORD: ${POSTGRES_PASSWORD:-xvamon}
+      GRAFANA_DATABASE_PASSWORD: ${GRAFANA_DATABASE_PASSWORD:-xvamon_grafana}
+    volumes: ["./infra/deploy/grafana/role.sql:/role.sql:ro"]
+    depends_on:
+      worker: {condition: service_healthy}
+
+  grafana:
+    image: grafana/grafana:12.3.3
+    restart: unless-stopped
+    environment:
+      GRAFANA_DATABASE_PASSWORD: ${GRAFANA_DATABASE_PASSWORD:-xvamon_grafana}
+      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:-admin}
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/xvamon/limits.json
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+    ports: ["127.0.0.1:3000:3000"]
+    volumes:
+      - ./infra/deploy/grafana/datasources.yml:/etc/grafana/provisioning/datasources/xvamon.yml:ro
+      - ./infra/deploy/grafana/providers.yml:/etc/grafana/provisioning/dashboards/xvamon.yml:ro
+      - ./infra/deploy/grafana/dashboards:/etc/grafana/xvamon:ro
+      - grafana:/var/lib/grafana
+    depends_on:
+      grafana-role: {condition: service_completed_successfully}
+      prometheus: {condition: service_started}
+
+secrets:
+  http_token:
+    environment: XVAMON_HTTP_TOKEN
 
 volumes:
   kafka:
   postgres:
   prometheus:
+  alertmanager:
+  grafana:

@@ -14,6 +14,7 @@ from generate.grafana.limits import overview
 from generate.grafana.sources import DATA_SOURCES, PROVIDERS
 from generate.json_schema import json_schema, tag
 from generate.openapi import openapi
+from xvamon.schemas.alerts import Alert
 
 ROOT = Path(__file__).parents[1]
 API = ROOT / "docs" / "api"
@@ -26,7 +27,7 @@ def generated() -> dict[Path, str]:
     documents = {
         API / "asyncapi.json": asyncapi(),
         API / "openapi.json": openapi(),
-        **{SCHEMAS / f"{tag(message)}.json": json_schema(message) for message in MESSAGES},
+        **{SCHEMAS / f"{tag(message)}.json": json_schema(message) for message in (*MESSAGES, Alert)},
         DASHBOARDS / "limits.json": overview().build(),
         DASHBOARDS / "counterparty.json": counterparty().build(),
         DASHBOARDS / "health.json": health().build(),

@@ -65,7 +65,7 @@ def _profile(where: str) -> Sql:
         SELECT CAST(day - today AS float8) / 365 AS "Years", pfe AS "PFE", epe AS "EPE",
             min(amount) AS "Limit", min(amount * warn_at) AS "Warning"
         FROM points LEFT JOIN bands
-            ON day BETWEEN coalesce({_after("band_from")}, today) AND coalesce({_after("band_to")}, day)
+            ON day BETWEEN coalesce({_after("from_tenor")}, today) AND coalesce({_after("to_tenor")}, day)
         GROUP BY day, today, pfe, epe ORDER BY day""")
 
 

@@ -19,7 +19,7 @@ _LAST_ACKNOWLEDGEMENT = """LEFT JOIN LATERAL (
 def ranking(where: str = "true") -> Sql:
     return Sql(f"""
         SELECT s.limit_id AS "Limit", {_SCOPE},
-            concat_ws(' ', s.metric, s.quote, 'from ' || s.band_from, 'to ' || s.band_to) AS "Measure",
+            concat_ws(' ', s.metric, s.quote, 'from ' || s.from_tenor, 'to ' || s.to_tenor) AS "Measure",
             s.status AS "Status", s.utilisation AS "Utilisation", s.value AS "Figure", s.amount AS "Amount",
             nullif(s.increase, 0) AS "Of which temporary", s.amount - s.value AS "Headroom",
             a.name AS "Acknowledged by",

@@ -72,6 +72,14 @@ def test_all_that_replay_prints_validates(tmp_path):
     assert {message["engine"] for message in printed if "engine" in message} == {"reference", "surrogate"}
 
 
+def test_a_check_s_request_and_reply_validate(tmp_path):
+    limit = event("limit", id="L", counterparty="ACME", metric="pfe", amount=1e6)
+    deal, book = [trade("T2")], write(tmp_path / "book.jsonl", [*MARKET, *BOOK, limit])
+    (reply,) = messages(run("check", write(tmp_path / "deal.jsonl", deal), "--book", book, "--json", "--paths", "256"))
+    assert validate([{"type": "check_request", "trades": deal}, reply]) == {"check_request", "check"}
+    assert reply["limits"] and reply["largest_size"]
+
+
 @pytest.mark.parametrize(
     "message",
     [
