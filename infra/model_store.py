@@ -2,9 +2,8 @@
 
 import hashlib
 import logging
-import os
 from pathlib import Path
-from tempfile import NamedTemporaryFile
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -40,16 +39,17 @@ class ModelStore:
         }
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
-            with NamedTemporaryFile(dir=self._folder, suffix=".part", delete=False) as file:
-                np.savez(file, allow_pickle=False, digest=np.array(_digest(arrays)), **arrays)
-            os.replace(file.name, self.path(trained.netting_set))  # noqa: PTH105
+            with TemporaryDirectory(dir=self._folder, suffix=".part") as scratch:  # a full disk leaves no fragment
+                draft = Path(scratch, "model.npz")
+                np.savez(draft, allow_pickle=False, digest=np.array(_digest(arrays)), **arrays)
+                draft.replace(self.path(trained.netting_set))
         except OSError as error:
             log.warning("The model of %s was not saved in %s: %s", trained.netting_set, self._folder, error)
 
     def load(self, netting_set: str) -> Trained | None:
         path = self.path(netting_set)
         try:
-            with np.load(path, allow_pickle=False) as file:
+            with path.open("rb") as raw, np.load(raw, allow_pickle=False) as file:
                 arrays = dict(file)
             return _checked(netting_set, arrays)
         except FileNotFoundError:

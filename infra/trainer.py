@@ -11,6 +11,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from threading import Lock
 
+import psutil
+
 from xvamon.infra.model_store import ModelStore
 from xvamon.models.surrogates.training import Job, Trained
 
@@ -24,6 +26,8 @@ ENVIRONMENT = {
     "TF_ENABLE_ONEDNN_OPTS": "0",
     "CUDA_VISIBLE_DEVICES": "",
 }
+_LEAST_SHARE = 0.002
+"""Of a processor. Even at the lowest priority, a process that can run gets more."""
 
 
 class TrainerProcess:
@@ -33,7 +37,7 @@ class TrainerProcess:
         """In the `background`, it gets only the processor time that nothing else wants."""
         self.restarts = 0
         self.process: subprocess.Popen[bytes] | None = None
-        self._hang_seconds, self._store, self._background = hang_seconds, store, background
+        self.hang_seconds, self._store, self._background = hang_seconds, store, background
         self._thread, self._lock, self._closed = ThreadPoolExecutor(1, "trainer"), Lock(), False
         self._connection: Connection | None = None
         self._batch: Future[list[Trained]] | None = None
@@ -58,12 +62,9 @@ class TrainerProcess:
         try:
             connection = self._connect()
             connection.send(jobs)
-            while connection.poll(self._hang_seconds):
-                if (results := connection.recv()) is not None:  # None is a sign of life
-                    break
-            else:
-                raise TimeoutError(f"no sign of life in {self._hang_seconds:g} s")
-        except (OSError, EOFError) as error:
+            while (results := self._reply(connection)) is None:  # None is a sign of life
+                pass
+        except Exception as error:  # whatever it is, it must not reach the tick path
             if not self._closed:
                 self.restarts += 1
                 log.warning(
@@ -74,7 +75,19 @@ class TrainerProcess:
         if self._store:
             for trained in results:
                 self._store.save(trained)
-        return list(results)
+        return results
+
+    def _reply(self, connection: Connection) -> list[Trained] | None:
+        """A process that a busy machine starves is not hung, so it is spared while it creeps forward."""
+        start = used = self._processor_time()
+        while not connection.poll(self.hang_seconds):
+            before, used = used, self._processor_time()
+            if used - before < _LEAST_SHARE * self.hang_seconds or used - start > self.hang_seconds / 2:
+                raise TimeoutError(f"no sign of life in {self.hang_seconds:g} s")
+        return connection.recv()
+
+    def _processor_time(self) -> float:
+        return sum(psutil.Process(process.pid).cpu_times()[:2]) if (process := self.process) else 0.0
 
     def _connect(self) -> Connection:
         with self._lock:
@@ -102,7 +115,7 @@ class TrainerProcess:
                     process_group=0,  # Ctrl-C is for its owner
                 )
             # A batch is larger than the socket's buffer, so sending to a hung process must time out too.
-            ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, struct.pack("ll", int(self._hang_seconds) + 1, 0))
+            ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, struct.pack("ll", int(self.hang_seconds) + 1, 0))
             self._connection = Connection(ours.detach())
             return self._connection
 

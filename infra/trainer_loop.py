@@ -20,7 +20,16 @@ def main(descriptor: int, background: bool) -> None:
     connection = Connection(descriptor)
     try:
         while True:
-            connection.send(train(connection.recv(), beat=lambda: connection.send(None)))
+            jobs = connection.recv()
+            try:
+                results = train(jobs, beat=lambda: connection.send(None))
+            except ConnectionError:
+                raise
+            except Exception as error:  # an odd netting set need not cost a restart
+                names, cause = ", ".join(job.netting_set for job in jobs), repr(error)[:300]
+                print(f"Training failed for {names}; anchors serve meanwhile: {cause}", file=sys.stderr)
+                results = []
+            connection.send(results)
     except (EOFError, ConnectionError):
         pass
 
