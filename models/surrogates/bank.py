@@ -9,7 +9,8 @@ from xvamon.models.exposure.model import Reads, block_of
 from xvamon.models.figures import Figures
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.surrogates.bounds import Warrant
-from xvamon.models.surrogates.serving import ARRAYS, ENTRY, Sheet, serve
+from xvamon.models.surrogates.packing import packed
+from xvamon.models.surrogates.serving import ENTRY, Sheet, serve
 from xvamon.models.surrogates.surrogate import Surrogate
 
 
@@ -45,7 +46,25 @@ class Served:
     surrogate: Surrogate
     warrant: Warrant
     columns: Ints
-    arrays: tuple[np.ndarray, ...]
+    arrays: dict[str, np.ndarray]
+
+
+def _matrices(surrogate: Surrogate) -> dict[str, np.ndarray]:
+    """By their names in an entry."""
+    curvature, space = surrogate.curvature, surrogate.space
+    x, spread = np.append(1, space.features(surrogate.anchor - curvature.centre)), np.append(0, space.unit)
+    matrices = {"linear": packed(surrogate.linear, x, spread), "moments": packed(curvature.moments, x, spread)}
+    if net := curvature.network:
+        units = np.logaddexp(0, x @ net.inner)
+        components = units @ net.mix
+        matrices |= {
+            "far": packed(np.vstack([surrogate.far_constant.ravel(), net.far_slopes]), x, spread),
+            "inner": packed(net.inner, x, spread),
+            "mix": packed(net.mix, units, np.ones(len(units))),
+            "outer": packed(net.outer, components, np.ones(len(components))),
+            "near": np.ascontiguousarray(net.near, np.float32),
+        }
+    return matrices
 
 
 class Bank:
@@ -65,13 +84,8 @@ class Bank:
         inputs = np.array(
             [columns, curvature.centre, surrogate.space.bend, surrogate.anchor, surrogate.relevance], float
         )
-        weights = surrogate.linear, surrogate.far_constant, curvature.moments, *(curvature.network or ())
-        arrays = (
-            inputs,
-            np.array([surrogate.epe_scale, warrant.pfe]),
-            *(np.ascontiguousarray(w, np.float32) for w in weights),
-        )
-        for name, array in zip(ARRAYS, arrays, strict=False):
+        arrays = {"inputs": inputs, "scales": np.array([surrogate.epe_scale, warrant.pfe]), **_matrices(surrogate)}
+        for name, array in arrays.items():
             entry[name] = array.ctypes.data
         entry["hidden"], entry["components"] = curvature.network.mix.shape if curvature.network else (0, 0)
         entry["parameters"], entry["dates"], entry["width"] = len(columns), form.dates, surrogate.linear.shape[2]

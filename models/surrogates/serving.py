@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
 from numpy import float32 as f4
 
 from xvamon.models.arrays import Flags, Floats, Ints, Singles
 from xvamon.models.compiled import compiled, inlined, nested
-from xvamon.models.exposure.lanes import exp, fill, normal
+from xvamon.models.exposure.lanes import exp, normal
 from xvamon.models.exposure.layout import Records
 from xvamon.models.figures import Source
 from xvamon.models.surrogates.bounds import ROUNDING, SMALLEST_TESTED
+from xvamon.models.surrogates.packing import multiply, pointer
 from xvamon.models.surrogates.surrogate import LEAST_DEVIATION
 
-ARRAYS = "inputs", "scales", "linear", "far_constant", "moments", "inner", "mix", "outer", "far_slopes", "near"
+ARRAYS = "inputs", "scales", "linear", "moments", "inner", "mix", "outer", "far", "near"
 ENTRY = np.dtype(
     [(name, "u8") for name in ARRAYS]
     + [(name, "i8") for name in ("parameters", "dates", "width", "hidden", "components", "called_today")]
@@ -27,6 +27,7 @@ ENTRY = np.dtype(
 """One row's surrogate: the addresses of its arrays, their sizes, and its warrant. `inputs` is 0 if it has none.
 
 `inputs` is (5, parameters): column, centre, bend, anchor, relevance. `scales` is (2, dates): EPE scale, PFE factor.
+The matrices are `packed` about the anchor.
 `strain` is written by the pass: the error bound as a share of what is tolerated.
 """
 _SMALL_FIGURE = 0.25
@@ -46,33 +47,6 @@ class Sheet(NamedTuple):
     source: Records
 
 
-def _address_as_pointer(_: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(numba.types.voidptr))
-
-    return numba.types.voidptr(address), generate
-
-
-_pointer: Any = intrinsic(_address_as_pointer)
-
-
-@compiled
-def _multiply(out: Singles, x: Singles, address: int) -> None:
-    """out += x @ the matrix at that address, four rows to a pass."""
-    matrix, last = numba.carray(_pointer(address), (len(x), len(out)), np.float32), len(x) - 1
-    for k in range(0, len(x), 4):
-        a, b, c, d = matrix[k], matrix[min(k + 1, last)], matrix[min(k + 2, last)], matrix[min(k + 3, last)]
-        wa, wb, wc, wd = x[k], _or_zero(x, k + 1), _or_zero(x, k + 2), _or_zero(x, k + 3)
-        if wa or wb or wc or wd:
-            for j in range(len(out)):
-                out[j] += wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
-
-
-@inlined
-def _or_zero(x: Singles, k: int) -> f4:
-    return x[k] if k < len(x) else f4(0.0)
-
-
 @nested
 def _softplus(units: Singles) -> None:
     """max(u, 0) + log(1 + e), with e = exp(-|u|), by the series of 2 atanh(e / (2 + e))."""
@@ -87,7 +61,7 @@ def _softplus(units: Singles) -> None:
 @compiled
 def _features(x: Singles, entry: Any, market: Floats) -> float:
     """Returns the size of the move from the anchor, which is NaN outside the warrant."""
-    inputs = numba.carray(_pointer(entry["inputs"]), (5, entry["parameters"]), np.float64)
+    inputs = numba.carray(pointer(entry["inputs"]), (5, entry["parameters"]), np.float64)
     x[0], step, reach = 1.0, 0.0, 0.0
     for p in range(inputs.shape[1]):
         value = market[int(inputs[0, p])]
@@ -100,16 +74,15 @@ def _features(x: Singles, entry: Any, market: Floats) -> float:
 @compiled
 def _fade(out: Singles, far: Singles, x: Singles, entry: Any, size: float) -> None:
     """Moves the linear part towards the far slopes. A small move never reads them."""
-    near, width = numba.carray(_pointer(entry["near"]), 3, np.float32), entry["width"]
+    near, width = numba.carray(pointer(entry["near"]), 3, np.float32), entry["width"]
     if size <= min(near[0], near[1], near[2]):
         return
-    fill(far, 0.0)
-    _multiply(far, x[:1], entry["far_constant"])
-    _multiply(far, x[1:], entry["far_slopes"])
+    multiply(far, x, entry["far"])
     for profile in range(3):
         farness = f4(max(1 - (near[profile] / size) ** 2, 0.0))
-        for j in range(profile * width, (profile + 1) * width):
-            out[j] += farness * (far[j] - out[j])
+        ours, theirs = out[profile * width : (profile + 1) * width], far[profile * width :]
+        for j in range(width):
+            ours[j] += farness * (theirs[j] - ours[j])
 
 
 @inlined
@@ -125,16 +98,17 @@ def _values(out: Singles, scratch: Singles, x: Singles, entry: Any, size: float)
         scratch[1, : entry["hidden"]],
         scratch[2, : entry["components"]],
     )
-    for row in out, moments, units, components:
-        fill(row, 0.0)
-    _multiply(out, x, entry["linear"])
-    _multiply(moments, x, entry["moments"])
+    multiply(out, x, entry["linear"])
+    multiply(moments, x, entry["moments"])
     if entry["hidden"]:
-        _fade(out, scratch[5, : len(out)], x, entry, size)
-        _multiply(units, x, entry["inner"])
+        term = scratch[5, : len(out)]
+        _fade(out, term, x, entry, size)
+        multiply(units, x, entry["inner"])
         _softplus(units)
-        _multiply(components, units, entry["mix"])
-        _multiply(out, components, entry["outer"])
+        multiply(components, units, entry["mix"])
+        multiply(term, components, entry["outer"])
+        for j in range(len(out)):
+            out[j] += term[j]
     epe, ene, means, deviations = out[:width], out[width : 2 * width], moments[:width], moments[width:]
     for t in range(width):
         deviation = max(deviations[t], f4(LEAST_DEVIATION))
@@ -168,7 +142,7 @@ def serve(
         if math.isnan(size):
             continue
         dates, width, loss = entry["dates"], entry["width"], weights[party[row]]
-        out, scales = scratch[4, : 3 * width], numba.carray(_pointer(entry["scales"]), (2, dates), np.float64)
+        out, scales = scratch[4, : 3 * width], numba.carray(pointer(entry["scales"]), (2, dates), np.float64)
         _values(out, scratch, x, entry, size)
 
         epe, ene, discounted, npv = out[:dates], out[width:], out[2 * width :], out[2 * width + dates]
@@ -186,7 +160,7 @@ def serve(
             cva_bound / max(cva, _SMALL_FIGURE * entry["highest_cva"], 1.0),
             (highest - peak) / max(peak, _SMALL_FIGURE * entry["highest_pfe"], 1.0),
         )
-        if not (strain <= tolerance and math.isfinite(cva + npv)):
+        if not (strain <= tolerance and math.isfinite(cva + out.sum())):
             continue
         for t in range(dates):
             sheet.epe[row, t], sheet.ene[row, t] = max(epe[t], 0.0), max(ene[t], 0.0)

@@ -69,6 +69,8 @@ def test_what_cannot_be_validated_is_said_at_once(tmp_path, events, output, word
 
 def test_a_move_has_its_size_in_the_rate_quotes_and_leaves_credit_and_mean_reversion_alone():
     today = Desk([]).market.snapshot()
-    moves = {key: value - today.quotes[key] for key, value in Mover(MarketSettings(), 0).moved(today, 25).quotes.items()}
+    moves = {
+        key: value - today.quotes[key] for key, value in Mover(MarketSettings(), 0).moved(today, 25).quotes.items()
+    }
     assert np.sqrt(np.mean([move**2 for key, move in moves.items() if "ZERO" in key])) == pytest.approx(0.0025)
     assert {key for key, move in moves.items() if not move} == {"HW/EUR/a", "HW/USD/a", "HAZARD/ACME/5Y"}

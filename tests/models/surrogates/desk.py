@@ -18,7 +18,9 @@ from xvamon.models.valuer import Valuer
 from xvamon.schemas.codec import decode
 from xvamon.schemas.events import Quote
 
-ENGINE = EngineSettings(paths=512, dates=tuple(date(2026, 3, 2) + timedelta(days) for days in (7, *range(90, 1900, 90))))
+ENGINE = EngineSettings(
+    paths=512, dates=tuple(date(2026, 3, 2) + timedelta(days) for days in (7, *range(90, 1900, 90)))
+)
 RATES = {f"ZERO/{index}/{years}Y": 0.025 for index in ("EUR-ESTR", "USD-SOFR") for years in (1, 3, 6)}
 MODEL = {"HW/EUR/a": 0.03, "HW/EUR/sigma": 0.008, "HW/USD/a": 0.03, "HW/USD/sigma": 0.009}
 QUOTES = RATES | MODEL | {"FX/EURUSD": 1.1, "SIGMA/EURUSD": 0.08, "HAZARD/ACME/5Y": 0.02}

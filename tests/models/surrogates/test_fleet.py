@@ -23,7 +23,9 @@ def test_an_audit_records_the_error_and_anchors_again():
     assert desk.valuer.audit()
     (audit,) = desk.valuer.fleet.audits
     assert (audit.kind, audit.snapshot, audit.cva_bound) == ("network", truth.snapshot, served.error_bound.cva)
-    assert (audit.cva_error, audit.peak_pfe_error) == pytest.approx((served.cva - truth.cva, served.peak_pfe - truth.peak_pfe))
+    assert (audit.cva_error, audit.peak_pfe_error) == pytest.approx(
+        (served.cva - truth.cva, served.peak_pfe - truth.peak_pfe)
+    )
     assert 0 < audit.excess < 1
 
     desk.shift(15.5)

@@ -46,7 +46,9 @@ def test_a_bound_wider_than_the_tolerance_is_not_served():
 
 
 @pytest.mark.parametrize(("metric", "figure"), [("pfe", "peak_pfe"), ("cva", "cva")])
-@pytest.mark.parametrize(("bounds", "engine", "told"), [(1.5, "surrogate", 0), (0.9, "reference", 0), (-1.5, "reference", 1)])
+@pytest.mark.parametrize(
+    ("bounds", "engine", "told"), [(1.5, "surrogate", 0), (0.9, "reference", 0), (-1.5, "reference", 1)]
+)
 def test_within_its_bound_of_a_threshold_the_reference_engine_answers(metric, figure, bounds, engine, told):
     free, desk = Desk(), Desk()
     free.shift(5)

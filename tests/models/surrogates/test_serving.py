@@ -31,7 +31,7 @@ def parameters_of(desk, name):
 def test_the_compiled_pass_equals_the_plain_surrogate(desk, name):
     served, row, figures = desk.served(name), desk.figures.rows[name], desk.figures
     dates, random = served.surrogate.form.dates, np.random.default_rng(1)
-    weights = desk.valuer._weights(row)
+    weights = desk.valuer.loss_weights(row)
     for size in (0.1, 1, 4, 20, 30) if served.surrogate.curvature.network else (0.1, 1, 4):
         desk.quote(random_quotes(random, size))
         desk.valuer.advance(desk.market.snapshot())
