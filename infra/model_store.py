@@ -75,8 +75,12 @@ def _checked(netting_set: str, arrays: dict[str, np.ndarray]) -> Trained:
     if network:
         shapes |= {"inner": (inputs, len(network.mix)), "outer": (network.mix.shape[1], 3 * width)}
         shapes |= {"far_slopes": (inputs - 1, 3 * width), "near": (3,)}
-    if any(arrays[name].shape != shape or not np.isfinite(arrays[name]).all() for name, shape in shapes.items()):
+    if any(arrays[name].shape != shape for name, shape in shapes.items()):
         raise ValueError("its arrays do not fit together")
+    if not all(np.isfinite(array).all() for array in arrays.values() if array.dtype.kind == "f"):
+        raise ValueError("it holds a value that is not a number")
+    if min(arrays["warrant"].min(), arrays["pfe_factors"].min()) < 0:
+        raise ValueError("its error bound is negative")
     cva, step, reach, cva_power, pfe_power = arrays["warrant"].tolist()
     curvature = Curvature(arrays["centre"], arrays["moments"], network)
     return Trained(

@@ -25,7 +25,7 @@ def validate(
     ),
     json: Annotated[bool, typer.Option("--json", help="Print the findings as one JSON line, not as tables.")] = False,
     netting_sets: Annotated[int, typer.Option(min=1, metavar="N", help="The most that are validated.")] = 8,
-    markets: Annotated[int, typer.Option(min=1, metavar="N", help="Held-out markets of each size.")] = 60,
+    markets: Annotated[int, typer.Option(min=1, metavar="N", help="Held-out markets of each size.")] = 30,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of those markets, and of a simulated book.")] = 0,
     base: options.Base = None,
     paths: options.Paths = None,

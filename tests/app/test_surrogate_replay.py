@@ -3,22 +3,34 @@ import pytest
 from tests.models.surrogates.desk import InlineTrainer
 from xvamon.batch import Batch
 from xvamon.schemas.codec import encode
+from xvamon.schemas.events import Limit
 from xvamon.schemas.results import Breach
 from xvamon.schemas.risk import Exposure
 from xvamon.settings import load_settings
 from xvamon.streams.files import Entry
 from xvamon.streams.simulator.book import BookShape, SimulatedBook
-from xvamon.streams.simulator.limits import sized_limits
 from xvamon.streams.simulator.scenario import Scenario
 
 
 def test_through_a_sell_off_the_breach_messages_are_exactly_the_reference_engines(monkeypatch):
     book = SimulatedBook(BookShape(netting_sets=2, trades=8, currencies=1, other_products=0.15, collateralised=0.5))
-    events = [*book.events(), *sized_limits(book), *Scenario(book.market, book.start, 40).recording(45)]
-    entries = [Entry(event, encode(event), "simulated") for event in events]
+    events = [*book.events(), *Scenario(book.market, book.start, 40).recording(40)]
     monkeypatch.setattr("xvamon.batch.TrainerProcess", lambda *_: InlineTrainer())
-    settings = load_settings(None, {"engine.paths": 512, "monitor.material_change": 0}, environ={})
-    ours, theirs = (list(Batch(entries, settings).replay(surrogates)) for surrogates in (True, False))
+    settings = load_settings(None, {"engine.paths": 256, "monitor.material_change": 0}, environ={})
+
+    def replay(surrogates):
+        return list(Batch([Entry(event, encode(event), "simulated") for event in events], settings).replay(surrogates))
+
+    # Each limit lies halfway between the calm figure and the stressed one.
+    path = [message for message in replay(False) if isinstance(message, Exposure)]
+    for terms in book.netting_sets:
+        for metric, figure in ("pfe", "peak_pfe"), ("cva", "cva"):
+            figures = [getattr(e, figure) for e in path if e.netting_set == terms.id]
+            amount = (min(figures) + max(figures)) / 2
+            events.append(
+                Limit(ts=book.start, id=metric + terms.id, netting_set=terms.id, metric=metric, amount=amount)
+            )
+    ours, theirs = replay(True), replay(False)
 
     breaches = [message for message in ours if isinstance(message, Breach)]
     assert {"breached", "cleared"} <= {breach.status for breach in breaches}

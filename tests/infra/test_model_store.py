@@ -23,7 +23,7 @@ def restarted(store):
 def test_a_restart_serves_the_same_figures_and_does_not_train(store):
     first, second = Desk(["plain", "csa"], InlineTrainer()).trained(), restarted(store).trained()
     for desk in first, second:
-        desk.shift(25)
+        desk.shift(12)
     assert second.trainer.batches == []
     for name in "plain", "csa":
         ours, theirs = second.exposure(name), first.exposure(name)

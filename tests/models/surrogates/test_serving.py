@@ -39,7 +39,8 @@ def test_the_compiled_pass_equals_the_plain_surrogate(desk, name):
         parameters = parameters_of(desk, name)
         plain = served.surrogate.profiles(parameters)
         compiled = np.array([figures.epe[row], figures.ene[row], figures.pfe[row]])
-        assert compiled[:, :dates] == pytest.approx(plain, abs=1e-5 * plain.max())
+        packing = 0.01 * figures.pfe_bound[row].max()  # 16 bits may use a hundredth of the bound
+        assert compiled[:, :dates] == pytest.approx(plain, abs=1e-5 * plain.max() + packing)
         assert not compiled[:, dates:].any()
         cva_bound, pfe_bound = bounds(served.surrogate, served.warrant, parameters, weights)
         assert figures.cva_bound[row] == pytest.approx(cva_bound, rel=1e-5)

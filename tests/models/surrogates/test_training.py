@@ -61,14 +61,14 @@ def test_promotion_takes_a_good_network_and_refuses_a_bad_one():
 
 @pytest.mark.parametrize("name", ["plain", "csa"])
 def test_training_lets_a_surrogate_answer_for_a_longer_move_within_its_bound(name):
-    untrained, reference = Desk([name]), Desk([name], enabled=False)
-    trained = Desk([name], InlineTrainer()).trained()
+    untrained, reference = Desk([name], tolerance=0.2), Desk([name], enabled=False)
+    trained = Desk([name], InlineTrainer(), tolerance=0.2).trained()
     for desk in untrained, trained, reference:
         desk.shift(25)
     got, truth = trained.exposure(name), reference.exposure(name)
     assert (untrained.exposure(name).engine, got.engine) == ("reference", "surrogate")
-    assert abs(got.cva - truth.cva) < got.error_bound.cva < 0.02 * truth.cva
-    assert abs(got.peak_pfe - truth.peak_pfe) < got.error_bound.peak_pfe < 0.02 * truth.peak_pfe
+    assert abs(got.cva - truth.cva) < min(got.error_bound.cva, 0.01 * truth.cva)
+    assert abs(got.peak_pfe - truth.peak_pfe) < min(got.error_bound.peak_pfe, 0.02 * truth.peak_pfe)
 
 
 def test_a_bound_trained_before_the_first_credit_quote_holds_after_it():
