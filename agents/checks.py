@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from functools import partial
 
-from xvamon.agents.cycle import Cycle
 from xvamon.agents.risk import RiskAgent
 from xvamon.agents.services import Services
 from xvamon.models.positions import Change
@@ -23,11 +22,11 @@ PATIENCE_SECONDS = 10.0
 
 
 class CheckDesk:
-    """One check at a time, in a thread of its own, so that neither checks nor ticks wait for the other."""
+    """One check at a time, in a thread of its own, so that a check never waits for a cycle to end."""
 
     def __init__(self, services: Services, checker: Checker) -> None:
         self._services, self._checker = services, checker
-        self._cycle: Cycle
+        self._risk: RiskAgent
         self._open = asyncio.Event()
         self._thread = ThreadPoolExecutor(1, "checks")
         self._turn = asyncio.Lock()
@@ -51,12 +50,14 @@ class CheckDesk:
                 waiting.reschedule(None)
                 reasons = self._services.readiness.reasons
                 doubts = [f"the worker is not ready ({task}: {reason})" for task, reason in reasons.items()]
-                return await asyncio.wrap_future(self._thread.submit(self._value, request, self._cycle, doubts))
+                with self._risk.right_of_way.taken():
+                    return await asyncio.wrap_future(self._thread.submit(self._value, request, doubts))
         except TimeoutError:
             state = "is too busy" if self._open.is_set() else "has not yet read the book and the market"
             return refusal(request.id, f"the worker {state}: ask again")
 
-    def _value(self, request: CheckRequest, cycle: Cycle, doubts: list[str]) -> CheckReply:
+    def _value(self, request: CheckRequest, doubts: list[str]) -> CheckReply:
+        cycle = self._risk.cycle
         monitor, snapshot, now = cycle.monitor, cycle.checked, datetime.now(UTC)
         if snapshot is None:
             return refusal(request.id, "there is no market yet")
@@ -74,7 +75,7 @@ class CheckDesk:
         """Answers the request topic. A request is committed after its reply, so it may be answered twice."""
         services, task = self._services, "answering checks"
         await risk.informed.wait()  # until then, the requests are better left to the other workers
-        self._cycle = risk.cycle
+        self._risk = risk
         self._open.set()
         for connect in (publisher.start, requests.start):
             await services.persist(task, connect)

@@ -14,6 +14,7 @@ from xvamon.agents.inbox import Arrivals, Inbox
 from xvamon.agents.letters import TickJournal
 from xvamon.agents.membership import Membership
 from xvamon.agents.progress import Progress
+from xvamon.agents.right_of_way import RightOfWay
 from xvamon.agents.services import Services
 from xvamon.infra.health import Watchdog
 from xvamon.infra.store import breaches
@@ -54,6 +55,7 @@ class RiskAgent:
     def __post_init__(self) -> None:
         self.informed = asyncio.Event()
         """Set when it first catches up with its input."""
+        self.right_of_way = RightOfWay()
         self._thread = ThreadPoolExecutor(1, "risk")
         self._claim: Claim | None = None
         self._has_caught_up = False
@@ -70,6 +72,7 @@ class RiskAgent:
     async def consume(self, wakes: AsyncIterable[object]) -> None:
         async for _ in wakes:
             async with self._running:
+                await self.right_of_way.give()
                 await self._run_cycle()
 
     async def halt(self) -> None:
@@ -99,7 +102,9 @@ class RiskAgent:
         if not evaluating:
             self.services.metrics.limits.update(())
             return
+        await self.right_of_way.give()
         self.outlet.add(await self.compute(cycle.publish))
+        await self.right_of_way.give()
         if self._due("report", REPORT_SECONDS / 10 if found else REPORT_SECONDS):
             await self.compute(cycle.report)
         if cycle.monitor.busy:

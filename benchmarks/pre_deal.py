@@ -29,7 +29,7 @@ from xvamon.streams.topics import Topics
 
 TRADES = 50
 TARGET_MS = 50
-MEAN_PAUSE_SECONDS = 0.05
+MEAN_PAUSE_SECONDS = 0.1
 PATIENCE_SECONDS = 60
 RATES = "ticks", "snapshots"
 

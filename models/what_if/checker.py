@@ -1,7 +1,8 @@
 """The pre-deal check: values a deal's netting sets with the reference engine, and judges every limit on them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.monitor import check_event
 from xvamon.models.portfolio import Portfolio
 from xvamon.models.what_if.deal import Deal
-from xvamon.models.what_if.planner import Planner
+from xvamon.models.what_if.planner import Planner, Resizer
 from xvamon.models.what_if.sandbox import Sandbox, Usage, shortened
 from xvamon.models.what_if.search import largest_scale
 from xvamon.models.what_if.sizes import size_of
@@ -56,21 +57,20 @@ class Checker:
         except ValueError as error:
             return refusal(request.id, str(error))
         sandbox, names = Sandbox(self._conventions, self._engine, snapshot), [p.id for p in deal.after]
+        plan = partial(self._planner.plan, snapshot=snapshot, days=sandbox.days)
+        resizer = Resizer(plan)
 
-        def value(portfolios: Sequence[Portfolio]) -> None:
-            for portfolio in portfolios:
-                plan = case.plans.get(portfolio) or self._planner.plan(portfolio, snapshot, sandbox.days)
-                sandbox.value(portfolio, plan)
-
-        def measure(portfolios: Sequence[Portfolio]) -> Usage:
-            value(portfolios)
+        def measure(scale: float) -> Usage:
+            for portfolio in deal.at(scale):
+                sandbox.value(portfolio, resizer.plan(portfolio, scale))
             return sandbox.usage()
 
-        value([*deal.fellows, *deal.before])
+        for portfolio in (*deal.fellows, *deal.before):
+            sandbox.value(portfolio, case.plans.get(portfolio) or plan(portfolio))
         sandbox.watch(deal.limits)
         before = sandbox.usage()
         total_before, each_before = sandbox.totals(names), [sandbox.totals([name]) for name in names]
-        after = measure(deal.after)
+        after = measure(1.0)
         total, each = sandbox.totals(names), [sandbox.totals([name]) for name in names]
         problems = shortened([*case.problems, *sandbox.problems([*names, *(p.id for p in deal.fellows)])])
 
@@ -117,9 +117,7 @@ class Checker:
                 yield Finding("warn", f"trade {name} has nothing left to pay after {snapshot.date}")
 
 
-def _largest_size(
-    deal: Deal, measure: Callable[[Sequence[Portfolio]], Usage], before: Usage, after: Usage
-) -> LargestSize | None:
+def _largest_size(deal: Deal, measure: Callable[[float], Usage], before: Usage, after: Usage) -> LargestSize | None:
     limits, sizes = deal.limits.limits, {name: size_of(product) for name, product in deal.proposed.items()}
 
     def by_date(usage: Usage) -> Floats:
@@ -127,8 +125,8 @@ def _largest_size(
         return np.where(usage.shape > 0, load(before, usage)[:, None], 0.0) * usage.shape
 
     found = largest_scale(
-        lambda scale: by_date(measure(deal.at(scale))),
-        known={0.0: by_date(before if deal.only_adds else measure(deal.at(0))), 1.0: by_date(after)},
+        lambda scale: by_date(measure(scale)),
+        known={0.0: by_date(before if deal.only_adds else measure(0.0)), 1.0: by_date(after)},
         most=min(MOST_SCALE, MAX_AMOUNT / max(1.0, *sizes.values())),
         # Exposure levels off at a collateral threshold, and a sensitivity can take any shape.
         convex=not any(p.csa for p in deal.after) and all(limit.metric != "cva_sensitivity" for limit in limits),

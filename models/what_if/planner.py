@@ -1,9 +1,12 @@
 """Plans for netting sets that differ by a few trades. Resolving trades is most of a plan's cost, so it is kept."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
+
+import numpy as np
 
 from xvamon.models.arrays import Ints
 from xvamon.models.exposure.plan import Plan, Resolved, plan_of, resolve_portfolio
@@ -36,3 +39,36 @@ class Planner:
             self._prepare = lru_cache(TRADES_KEPT)(partial(prepare, context=Context(self._conventions, *facts)))
         self._facts = facts
         return replace(portfolio, trades={name: self._prepare(product) for name, product in portfolio.trades.items()})
+
+
+def _between(one: Plan, other: Plan, share: float) -> Plan | None:
+    """For plans that differ only in their amounts, the one `share` of the way from `one` to `other`, or beyond."""
+    if not (one.simulated and other.simulated):
+        return None
+    flows, others = one.simulated.book.flows.copy(), other.simulated.book.flows
+    if len(flows) != len(others):
+        return None
+    amounts, flows["amount"] = flows["amount"].copy(), others["amount"]
+    if not np.array_equal(flows, others):
+        return None
+    flows["amount"] = amounts + share * (others["amount"] - amounts)
+    return replace(one, simulated=replace(one.simulated, book=one.simulated.book._replace(flows=flows)))
+
+
+class Resizer:
+    """Plans of one deal at any scale. Every amount is linear in the scale, so two plans give all the others."""
+
+    def __init__(self, plan: Callable[[Portfolio], Plan]) -> None:
+        self._plan = plan
+        self._known: defaultdict[str, dict[float, Plan]] = defaultdict(dict)
+
+    def plan(self, portfolio: Portfolio, scale: float) -> Plan:
+        if not scale:  # the deal's flows are not there at all
+            return self._plan(portfolio)
+        known = self._known[portfolio.id]
+        if len(known) > 1:
+            (low, one), (high, other), *_ = sorted(known.items(), key=lambda item: item[0])
+            if plan := _between(one, other, (scale - low) / (high - low)):
+                return plan
+        known[scale] = self._plan(portfolio)
+        return known[scale]

@@ -1,4 +1,5 @@
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.settings import MarketSettings
 from xvamon.models.portfolio import Portfolio
-from xvamon.models.what_if.planner import Planner
+from xvamon.models.what_if.planner import Planner, Resizer
 from xvamon.models.what_if.sandbox import Sandbox
 from xvamon.models.what_if.search import TOLERANCE, largest_scale
 from xvamon.models.what_if.sizes import scaled, size_of
@@ -89,3 +90,24 @@ def test_sizes_that_fit_may_all_lie_above_or_below_the_deal():
 
 def test_a_deal_that_uses_no_limit_is_bound_by_none():
     assert search(lambda scale: 0.5 / (1 + scale)) == (1e6, None)
+
+
+def test_a_plan_interpolated_between_two_sizes_is_the_plan_of_that_size():
+    (portfolio,), snapshot, planned = BOOK.portfolios(), market(BOOK.market.quotes(START)), []
+
+    def plan(portfolio):
+        planned.append(portfolio)
+        return plan_of(portfolio, snapshot, Conventions(), profile_days(snapshot.date))
+
+    def at(scale):
+        trades = enumerate(portfolio.trades.items())
+        return replace(
+            portfolio, trades={name: scaled(product, scale) if n % 3 else product for n, (name, product) in trades}
+        )
+
+    resizer = Resizer(plan)
+    plans = {scale: resizer.plan(at(scale), scale) for scale in (1.0, 20.0, 0.01, 350.0)}
+    assert len(planned) == 2
+    for scale, found in plans.items():
+        amounts = plan(at(scale)).simulated.book.flows["amount"]
+        assert found.simulated.book.flows["amount"] == pytest.approx(amounts, rel=1e-9, abs=1e-3)
