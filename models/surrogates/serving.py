@@ -35,6 +35,9 @@ _SMALL_FIGURE = 0.25
 _SURROGATE, _PENDING = int(Source.SURROGATE), int(Source.PENDING)
 
 
+_pointer = pointer
+
+
 class Sheet(NamedTuple):
     """The columns of `Figures` that the pass writes."""
 
