@@ -27,3 +27,6 @@ def warm_up() -> None:
                 builder.apply(event) if isinstance(event, Quote | Fixing) else monitor.apply(event)
             if snapshot := builder.snapshot():
                 monitor.evaluate(snapshot, START)
+        for name in monitor.exposures():  # explaining a breach by its trades has a kernel of its own
+            valuer.revalue(name)
+            valuer.exposure(name, START, contributions=True)
