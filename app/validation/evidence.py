@@ -26,15 +26,17 @@ MEASURES = {
     "epe_profile": "EPE profile",
     "ene_profile": "ENE profile",
     "pfe_profile": "PFE profile",
-    "cva_deltas": "CVA rate deltas",
-    "cva_sensitivities": "CVA, every quote",
-    "pfe_deltas": "Peak PFE rate deltas",
+    "cva_rate_deltas": "CVA rate deltas",
+    "cva_deltas": "CVA rate and spot deltas",
+    "cva_vegas": "CVA vegas",
+    "pfe_rate_deltas": "Peak PFE rate deltas",
 }
 """Each error is the worst entry's, as a share of the reference's largest entry."""
 BOUNDED = "cva", "peak_pfe", "pfe_profile"
 KINDS = "trained", "untested"
 """A surrogate after training, and an anchor before it."""
 EXAMPLE_SIZE = 25
+_KEYS = RATE_KEYS, (*RATE_KEYS, "FX/", "EQ/"), ("SWAPTION/", "HW/", "FXVOL/", "EQVOL/", "SIGMA/")
 _SMALLEST_FIGURE = 1.0
 """In base currency. No error is measured against less."""
 
@@ -131,8 +133,8 @@ def examine(
             got = form.profiles(values, at)
             gradients = form.gradients(part.jacobian(at), at, weights, values[PFE, form.dates], got[PFE])
             answers.append(Answer(got, gradients @ chain))
-        rates = np.array([key.startswith(RATE_KEYS) for key in keys], np.bool_)
-        errors.append([_errors(answer, truth, weights, rates) for answer in answers])
+        kinds = np.array([[key.startswith(kind) for key in keys] for kind in _KEYS], np.bool_)
+        errors.append([_errors(answer, truth, weights, kinds) for answer in answers])
         verdicts.append(guard.judge(move.snapshot, at, profiles))
         if move.size == EXAMPLE_SIZE:
             examples.append((errors[-1][-1][0], Example(years, keys, guard.anchor.profiles, truth, answers[-1])))
@@ -151,14 +153,15 @@ def examine(
     )
 
 
-def _errors(got: Answer, truth: Answer, weights: Floats, rates: Flags) -> list[float]:
-    """In the order of `MEASURES`."""
+def _errors(got: Answer, truth: Answer, weights: Floats, kinds: Flags) -> list[float]:
+    """In the order of `MEASURES`. `kinds` marks the quotes of each of `_KEYS`."""
 
     def entries(answer: Answer) -> list[Floats]:
         profiles, (by_cva, by_pfe) = answer
-        return [profiles[EPE] @ weights, profiles[PFE].max(), *profiles, by_cva[rates], by_cva, by_pfe[rates]]
+        sensitivities = *(by_cva[kind] for kind in kinds), by_pfe[kinds[0]]
+        return [profiles[EPE] @ weights, profiles[PFE].max(), *profiles, *sensitivities]
 
-    floors = [_SMALLEST_FIGURE] * 5 + [_SMALLEST_FIGURE / 100] * 3
+    floors = [_SMALLEST_FIGURE] * 5 + [_SMALLEST_FIGURE / 100] * 4
     return [
         float(np.abs(ours - theirs).max(initial=0) / np.abs(theirs).max(initial=floor))
         for ours, theirs, floor in zip(entries(got), entries(truth), floors, strict=True)

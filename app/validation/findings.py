@@ -91,10 +91,11 @@ def _served(evidence: Sequence[Evidence], size: int, kind: str) -> Served:
 
 def _targets(served: Served) -> list[Target]:
     """A target with nothing to measure is not met."""
-    deltas = served.errors["cva_deltas"].p99 if served.answered else None
-    targets = [
-        Target("CVA rate deltas, 99th percentile", deltas, DELTA_TARGET, deltas is not None and deltas <= DELTA_TARGET)
-    ]
+    targets = []
+    for measure in "cva_rate_deltas", "cva_deltas":
+        error = served.errors[measure].p99 if served.answered else None
+        met = error is not None and error <= DELTA_TARGET
+        targets.append(Target(f"{MEASURES[measure]}, 99th percentile", error, DELTA_TARGET, met))
     for measure in BOUNDED[:2]:
         covered = served.coverage.get(measure)
         met = covered is not None and covered >= COVERAGE_TARGET

@@ -38,13 +38,15 @@ def _by_size(axes: Axes, title: str) -> None:
     axes.yaxis.set_major_formatter(_PERCENT)
 
 
-def _legend(figure: Figure, axes: Axes) -> None:
+def _legend(figure: Figure, axes: Axes, marker_scale: float = 1) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=len(labels), frameon=False)
+    figure.legend(
+        handles, labels, loc="outside upper center", ncols=len(labels), frameon=False, markerscale=marker_scale
+    )
 
 
 def errors_by_size(evidence: Sequence[Evidence]) -> Figure:
-    figure, panels = _panels(2, 4, 5.8)
+    figure, panels = _panels(3, 3, 8)
     sizes, answered = pooled(evidence, "sizes"), pooled(evidence, "answered")[:, 0]
     places = sizes * np.exp(np.random.default_rng(0).uniform(-0.17, 0.17, len(sizes)))
     errors = np.maximum(pooled(evidence, "errors")[:, -1], _LEAST_SHOWN)
@@ -52,7 +54,7 @@ def errors_by_size(evidence: Sequence[Evidence]) -> Figure:
         for rows, colour, label in (~answered, _GREY, "stopped by the guard"), (answered, _BLUE, "answered"):
             axes.plot(places[rows], column[rows], ".", color=colour, ms=3, alpha=0.5, label=label, rasterized=True)
         _by_size(axes, title)
-    _legend(figure, panels[0])
+    _legend(figure, panels[0], marker_scale=4)
     return figure
 
 

@@ -11,7 +11,7 @@ from xvamon.validation.rivals import PARTS
 
 Table = tuple[list[str], list[list[str]]]
 """Headings and rows."""
-_HEADLINE = "cva", "peak_pfe", "cva_deltas"
+_HEADLINE = "cva", "peak_pfe", "cva_rate_deltas"
 _SIZE_HEADINGS = [f"{size} bp" for size in SIZES]
 
 
@@ -71,15 +71,13 @@ def _parts(findings: Findings, measure: str) -> Table:
 
 
 def _netting_sets(findings: Findings) -> Table:
-    headings = ["In %", "Collateral", "Network", "Answered", *(MEASURES[m] for m in _HEADLINE), "CVA covered"]
-    return [*headings, "PFE covered"], [
+    return ["In %", "CSA", "Network", "Answered", *(MEASURES[measure] for measure in _HEADLINE)], [
         [
             each.netting_set,
             "yes" if each.collateralised else "no",
             "promoted" if each.promoted else "refused",
             _answered(each.served),
             *(_spread(each.served.errors.get(measure)) for measure in _HEADLINE),
-            *(_covered(each.served, measure) for measure in BOUNDED[:2]),
         ]
         for each in findings.netting_sets
     ]
@@ -101,7 +99,8 @@ def _sections(findings: Findings, evidence: Sequence[Evidence], subject: str) ->
     )
     yield paragraph(
         "An error is a share of the reference's figure. For a profile it is the worst date's, as a share of the peak; "
-        "for sensitivities the worst quote's, as a share of the largest. A pair of numbers is the median and the "
+        "for sensitivities the worst quote's, as a share of the largest of that kind. A spot's bump is 1 % and a "
+        "rate's 1 bp, so rate deltas are also judged alone. A pair of numbers is the median and the "
         "99th percentile. Trained is a surrogate after training. Untested is an anchor alone, which serves under a "
         "fixed bound from the moment that a trade arrives until training ends."
     )

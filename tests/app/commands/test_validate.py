@@ -31,7 +31,7 @@ def test_the_findings_and_the_report_of_a_book_with_faults_in_it(tmp_path):
     cva = {part: errors["cva"]["median"] for part, errors in sizes[25]["parts"].items()}
     assert 0 < cva["with derivative labels"] < cva["anchor and moments"] < cva["delta only"]
     assert cva["network alone"] < cva["delta only"]
-    assert findings["targets"][0]["measured"] == sizes[25]["served"]["trained"]["errors"]["cva_deltas"]["p99"]
+    assert findings["targets"][0]["measured"] == sizes[25]["served"]["trained"]["errors"]["cva_rate_deltas"]["p99"]
 
     page = report.read_text("utf-8")
     assert "&lt;b&gt;$x_$" in page
@@ -50,7 +50,7 @@ def test_a_wrong_network_misses_every_target(tmp_path, monkeypatch):
     monkeypatch.setattr(rivals.Study, "promoted", spoilt)
     monkeypatch.setattr("xvamon.validation.report.report", lambda *_: "")
     result = run("validate", write(tmp_path / "book.jsonl", MARKET + BOOK), "--output", str(tmp_path / "r"), *QUICK)
-    assert (result.exit_code, result.stdout.count("missed")) == (0, 3)
+    assert (result.exit_code, result.stdout.count("missed")) == (0, 4)
 
 
 @pytest.mark.parametrize(
