@@ -9,7 +9,7 @@ import numpy as np
 
 from xvamon.models.surrogates.bounds import Warrant
 from xvamon.models.surrogates.labels import width_of
-from xvamon.models.surrogates.surrogate import Curvature, Network
+from xvamon.models.surrogates.surrogate import STEP_UNITS, Curvature, Network, Steps
 from xvamon.models.surrogates.training import Trained
 
 FORMAT = 1
@@ -33,9 +33,10 @@ class ModelStore:
             "signature": np.array(trained.signature),
             "centre": curvature.centre,
             "moments": curvature.moments,
-            "warrant": np.array([warrant.cva, warrant.step, warrant.reach, *warrant.powers]),
+            "warrant": np.array([warrant.cva, warrant.peak, warrant.step, warrant.reach, *warrant.powers]),
             "pfe_factors": warrant.pfe,
             **(curvature.network._asdict() if curvature.network else {}),
+            **(curvature.steps._asdict() if curvature.steps else {}),
         }
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -70,22 +71,25 @@ def _checked(netting_set: str, arrays: dict[str, np.ndarray]) -> Trained:
     if str(arrays.pop("digest")) != _digest(arrays) or str(arrays["netting_set"]) != netting_set:
         raise ValueError("its contents do not match their digest")
     network = Network(*(arrays[name] for name in Network._fields)) if "mix" in arrays else None
+    steps = Steps(*(arrays[name] for name in Steps._fields)) if "position" in arrays else None
     inputs, width = len(arrays["centre"]) + 1, width_of(len(arrays["pfe_factors"]))
     shapes: dict[str, tuple[int, ...]] = {"moments": (inputs, 2, width)}
     if network:
         shapes |= {"inner": (inputs, len(network.mix)), "outer": (network.mix.shape[1], 3 * width)}
         shapes |= {"far_slopes": (inputs - 1, 3 * width), "near": (3,)}
+    if steps:
+        shapes |= {"position": (inputs, width), "weights": (STEP_UNITS, width)}
     if any(arrays[name].shape != shape for name, shape in shapes.items()):
         raise ValueError("its arrays do not fit together")
     if not all(np.isfinite(array).all() for array in arrays.values() if array.dtype.kind == "f"):
         raise ValueError("it holds a value that is not a number")
     if min(arrays["warrant"].min(), arrays["pfe_factors"].min()) < 0:
         raise ValueError("its error bound is negative")
-    cva, step, reach, cva_power, pfe_power = arrays["warrant"].tolist()
-    curvature = Curvature(arrays["centre"], arrays["moments"], network)
+    cva, peak, step, reach, cva_power, pfe_power = arrays["warrant"].tolist()
+    curvature = Curvature(arrays["centre"], arrays["moments"], network, steps)
     return Trained(
         netting_set,
         str(arrays["signature"]),
         curvature,
-        Warrant(cva, arrays["pfe_factors"], step, reach, (cva_power, pfe_power)),
+        Warrant(cva, arrays["pfe_factors"], peak, step, reach, (cva_power, pfe_power)),
     )

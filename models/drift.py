@@ -38,7 +38,7 @@ class Drift:
         if len(now) != self._markets.shape[1] or len(touched) != len(self._sizes):
             self._markets, self._sizes = np.full((OLDEST + 1, len(now)), np.nan), np.zeros(len(touched))
         self._markets = np.vstack([now, self._markets[:-1]])
-        sheet = Sheet(f.epe, f.ene, f.pfe, f.pfe_bound, f.npv, f.cva_bound, f.source)
+        sheet = Sheet.of(figures)
         _widen(sheet, bank.entries, touched, f.unanchored, f.behind, self._sizes, self._markets, weights, party)
 
     def forget(self) -> None:
@@ -84,4 +84,5 @@ def _widen(
                 sheet.pfe_bound[row, t] += further * entry["pfe_scale"]
                 cva_scale += loss[t] * scales[0, t]
             sheet.cva_bound[row] += further * cva_scale
+            sheet.peak_bound[row] += further * entry["pfe_scale"]
         sizes[row], behind[row], sheet.source[row], touched[row] = max(size, allowed), age, _SURROGATE, False

@@ -37,6 +37,7 @@ class Figures:
         self.dva = np.zeros(0)
         self.peak_pfe = np.zeros(0)
         self.cva_bound = np.zeros(0)
+        self.peak_bound = np.zeros(0)
         self.pfe_bound = np.zeros((0, 1))
         """Bounds on a surrogate's errors. They are zero from the reference engine."""
         self.source = np.zeros(0, np.int8)

@@ -16,9 +16,7 @@ from xvamon.schemas.risk import ErrorEstimate, Exposure, Profile
 
 
 def error_bound(figures: Figures, row: int) -> ErrorEstimate:
-    """The peak may move to any date that its bound brings within reach."""
-    highest = (figures.pfe[row] + figures.pfe_bound[row]).max()
-    return ErrorEstimate(cva=float(figures.cva_bound[row]), peak_pfe=float(highest - figures.peak_pfe[row]))
+    return ErrorEstimate(cva=float(figures.cva_bound[row]), peak_pfe=float(figures.peak_bound[row]))
 
 
 @dataclass(frozen=True)

@@ -258,7 +258,8 @@ class Valuer:
             position.problems += () if valuation.converged else (_UNCONVERGED,)
         elif valuation:
             position.problems, figures.unpriced[row] = (*plan.problems, _NOT_FINITE), True
-        figures.source[row], figures.cva_bound[row], figures.pfe_bound[row] = Source.REFERENCE, 0, 0
+        figures.source[row] = Source.REFERENCE
+        figures.cva_bound[row] = figures.peak_bound[row] = figures.pfe_bound[row] = 0
         self._sum_up(slice(row, row + 1))
 
     def loss_weights(self, row: int) -> Floats:

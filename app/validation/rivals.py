@@ -64,6 +64,7 @@ def train_rivals(jobs: Sequence[Job], step: Callable[[], None]) -> list[Rivals]:
     studies, labels = [Study(job) for job in jobs], []
     for study in studies:
         labels.append(study.training_labels())
+        study.add_steps(labels[-1])
         step()
     residuals = [study.dataset(study.base, each) for study, each in zip(studies, labels, strict=True)]
     wholes = [study.dataset(_blank(study.base), each) for study, each in zip(studies, labels, strict=True)]
@@ -84,7 +85,7 @@ def train_rivals(jobs: Sequence[Job], step: Callable[[], None]) -> list[Rivals]:
 
 def _blank(base: Surrogate) -> Surrogate:
     """Zero everywhere, so that a network must learn the whole answer."""
-    curvature = base.curvature._replace(moments=np.zeros_like(base.curvature.moments))
+    curvature = base.curvature._replace(moments=np.zeros_like(base.curvature.moments), steps=None)
     return replace(base, curvature=curvature, linear=np.zeros_like(base.linear), far_constant=0 * base.far_constant)
 
 

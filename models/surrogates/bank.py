@@ -10,7 +10,7 @@ from xvamon.models.figures import Figures
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.surrogates.bounds import Warrant
 from xvamon.models.surrogates.packing import packed
-from xvamon.models.surrogates.serving import ENTRY, Sheet, serve
+from xvamon.models.surrogates.serving import ARRAYS, ENTRY, Sheet, serve
 from xvamon.models.surrogates.surrogate import Surrogate
 
 
@@ -64,6 +64,8 @@ def _matrices(surrogate: Surrogate) -> dict[str, np.ndarray]:
             "outer": packed(net.outer, components, np.ones(len(components))),
             "near": np.ascontiguousarray(net.near, np.float32),
         }
+    if steps := curvature.steps:
+        matrices |= {"position": packed(steps.position, x, spread), "steps": np.ascontiguousarray(steps.weights)}
     return matrices
 
 
@@ -85,12 +87,12 @@ class Bank:
             [columns, curvature.centre, surrogate.space.bend, surrogate.anchor, surrogate.relevance], float
         )
         arrays = {"inputs": inputs, "scales": np.array([surrogate.epe_scale, warrant.pfe]), **_matrices(surrogate)}
-        for name, array in arrays.items():
-            entry[name] = array.ctypes.data
+        for name in ARRAYS:
+            entry[name] = arrays[name].ctypes.data if name in arrays else 0
         entry["hidden"], entry["components"] = curvature.network.mix.shape if curvature.network else (0, 0)
         entry["parameters"], entry["dates"], entry["width"] = len(columns), form.dates, surrogate.linear.shape[2]
         entry["cva_factor"], entry["step"], entry["reach"] = warrant.cva, warrant.step, warrant.reach
-        entry["cva_power"], entry["pfe_power"] = warrant.powers
+        entry["cva_power"], entry["pfe_power"], entry["peak_factor"] = *warrant.powers, warrant.peak
         entry["threshold_receive"], entry["threshold_pay"] = form.margin.threshold_receive, form.margin.threshold_pay
         entry["called_today"], entry["pfe_scale"] = form.called_today, surrogate.pfe_scale
         self.served[row] = Served(surrogate, warrant, columns, arrays)
@@ -106,6 +108,4 @@ class Bank:
     def serve(
         self, figures: Figures, touched: Flags, growth: Floats, weights: Floats, party: Ints, tolerance: float
     ) -> None:
-        f = figures
-        sheet = Sheet(f.epe, f.ene, f.pfe, f.pfe_bound, f.npv, f.cva_bound, f.source)
-        serve(sheet, self.entries, touched, self.parameters.values, growth, weights, party, tolerance)
+        serve(Sheet.of(figures), self.entries, touched, self.parameters.values, growth, weights, party, tolerance)

@@ -11,7 +11,7 @@ from xvamon.models.surrogates.surrogate import Surrogate
 ROUNDING = 2e-5
 """Single precision and the engine's own series leave this much at the anchor itself."""
 SMALLEST_TESTED = 0.15
-_CVA_MARGIN, _PFE_MARGIN = 1.3, 1.1
+_MARGIN, _MARGIN_BY_DATE = 1.3, 1.1
 """A bound stands this far above the worst held-out error, so that it also covers markets that were not drawn."""
 _POWERS = np.arange(0.5, 2.01, 0.25)
 
@@ -22,6 +22,8 @@ class Warrant(NamedTuple):
     cva: float
     pfe: Floats
     """A factor for each date."""
+    peak: float
+    """For the peak PFE. A date's worst error seldom comes while it holds the peak, so this can be less than theirs."""
     step: float
     """The largest move from the anchor."""
     reach: float
@@ -30,15 +32,15 @@ class Warrant(NamedTuple):
     """Of the growth, for CVA and PFE: 2 where curvature is missed, less where the reference's own noise is."""
 
     def widened(self, by: float) -> "Warrant":
-        return self._replace(cva=self.cva * by, pfe=self.pfe * by)
+        return self._replace(cva=self.cva * by, pfe=self.pfe * by, peak=self.peak * by)
 
 
 def untested(surrogate: Surrogate) -> Warrant:
     """An anchor serves at once, so its warrant was measured beforehand on many books. `xvamon validate` checks it."""
     dates = surrogate.form.dates
     if np.isfinite(surrogate.form.margin.threshold_pay):
-        return Warrant(0.06, np.full(dates, 0.15), 0.3, np.inf)
-    return Warrant(0.025, np.full(dates, 0.04), 0.6, np.inf)
+        return Warrant(0.06, np.full(dates, 0.15), 0.15, 0.3, np.inf)
+    return Warrant(0.025, np.full(dates, 0.04), 0.04, 0.6, np.inf)
 
 
 def growth(size: Floats, power: float) -> Floats:
@@ -74,7 +76,8 @@ class Shortfalls(NamedTuple):
 
 def shortfalls(surrogate: Surrogate, parameters: Floats, truth: Floats, weights: Floats) -> Shortfalls:
     cva, peak, by_date = errors(surrogate.profiles(parameters), truth, weights)
-    scales = np.maximum([weights[: surrogate.form.dates] @ surrogate.epe_scale, surrogate.pfe_scale], 1e-30)
+    cva_scale = float(weights[: surrogate.form.dates] @ surrogate.epe_scale)
+    scales = np.maximum([cva_scale, surrogate.pfe_scale], 1e-30)
     size = np.maximum(surrogate.size(parameters - surrogate.anchor), 1e-3)
     return Shortfalls(size, cva / scales[0], peak / scales[1], by_date / scales[1])
 
@@ -87,4 +90,5 @@ def covering(seen: Shortfalls, step: float, reach: float) -> Warrant:
     )
     cva_factor, pfe_factors = (seen.cva / grown[cva]).max(), (seen.pfe / grown[pfe, :, None]).max(axis=0)
     powers = float(_POWERS[cva]), float(_POWERS[pfe])
-    return Warrant(_CVA_MARGIN * float(cva_factor), _PFE_MARGIN * pfe_factors, step, reach, powers)
+    peak = _MARGIN * float((seen.peak_pfe / grown[pfe]).max())
+    return Warrant(_MARGIN * float(cva_factor), _MARGIN_BY_DATE * pfe_factors, peak, step, reach, powers)

@@ -110,7 +110,7 @@ class Fleet:
             surrogate = anchored(space, label) if surrogate.curvature.network else surrogate
             warrant = untested(surrogate)
         self.bank.install(row, surrogate, warrant.widened(member.widening), columns)
-        if self._coach and distance > RECENTRE:
+        if self._coach and not (trained and distance <= RECENTRE * trained.warrant.reach):
             self._coach.wanted.add(name)
 
     def _signature(self, portfolio: Portfolio, plan: Simulated, valuation: Valuation, space: Space) -> str:

@@ -2,7 +2,7 @@
 
 That is an array (3, width): EPE, ENE, and the PFE times the base discount factor, which is nearer to linear in the
 market than the PFE itself. The entry after the PFE's last date holds the NPV. Within the margin period, collateral is a
-known function of the NPV, with kinks; there the PFE is given before that collateral.
+known function of the NPV, with kinks; there the PFE leaves out the part of the NPV that is not collateralised.
 """
 
 import math
@@ -41,28 +41,28 @@ class Form:
     def bond(self, parameters: Floats) -> Floats:
         return np.exp(-parameters[..., : self.discounting.shape[1]] @ self.discounting.T)
 
-    def collateral(self, npv: Floats) -> Floats:
-        return npv - np.clip(npv, -self.margin.threshold_pay, self.margin.threshold_receive)
+    def unsecured(self, npv: Floats) -> Floats:
+        return np.clip(npv, -self.margin.threshold_pay, self.margin.threshold_receive)
 
-    def collateral_slope(self, npv: float) -> float:
-        return float(not -self.margin.threshold_pay < npv < self.margin.threshold_receive)
+    def unsecured_slope(self, npv: float) -> float:
+        return float(-self.margin.threshold_pay < npv < self.margin.threshold_receive)
 
     def profiles(self, values: Floats, parameters: Floats) -> Floats:
         """(..., 3, dates): EPE, ENE and PFE."""
         profiles = values[..., : self.dates].copy()
         profiles[..., PFE, :] /= self.bond(parameters)
-        profiles[..., PFE, : self.called_today] -= self.collateral(values[..., PFE, self.dates, None])
+        profiles[..., PFE, : self.called_today] += self.unsecured(values[..., PFE, self.dates, None])
         profiles[..., EPE, 0], profiles[..., ENE, 0] = profiles[..., PFE, 0], -profiles[..., PFE, 0]
         return np.maximum(profiles, 0)
 
     def gradients(self, jacobian: Floats, parameters: Floats, weights: Floats, npv: float, pfe: Floats) -> Floats:
         """(2, parameters): of CVA with those loss weights, and of the peak of that PFE profile."""
         dates, peak = self.dates, int(pfe.argmax())
-        by_pfe, before_collateral = jacobian[:, PFE, peak] / self.bond(parameters)[peak], pfe[peak]
+        by_pfe, secured = jacobian[:, PFE, peak] / self.bond(parameters)[peak], pfe[peak]
         if peak < self.called_today:
-            by_pfe -= self.collateral_slope(npv) * jacobian[:, PFE, dates]
-            before_collateral += self.collateral(np.array(npv))
-        by_pfe[: self.discounting.shape[1]] += self.discounting[peak] * before_collateral
+            by_pfe += self.unsecured_slope(npv) * jacobian[:, PFE, dates]
+            secured -= self.unsecured(np.array(npv))
+        by_pfe[: self.discounting.shape[1]] += self.discounting[peak] * secured
         return np.stack([jacobian[:, EPE, :dates] @ weights[:dates], by_pfe * (pfe[peak] > 0)])
 
 
@@ -101,7 +101,7 @@ def label_of(valuation: Valuation, plan: Simulated, snapshot: Snapshot, settings
     called_today = int((days <= plan.margin.period).sum()) if collateralised and math.isnan(plan.margin.balance) else 0
     form = Form(discounting, plan.margin, called_today)
     bond, measures = form.bond(valuation.parameters), valuation.out.measures.copy()
-    measures[PFE, :called_today] += form.collateral(np.array(valuation.npv))
+    measures[PFE, :called_today] -= form.unsecured(np.array(valuation.npv))
     measures[PFE:] *= bond
     values = np.zeros((3, width_of(dates)))
     values[:, :dates], values[PFE, dates] = measures[:DEVIATION], valuation.npv
@@ -110,12 +110,18 @@ def label_of(valuation: Valuation, plan: Simulated, snapshot: Snapshot, settings
 
     slopes = valuation.out.jacobian.transpose(2, 1, 0).copy()
     by_npv = (_today_without_collateral(plan, snapshot, settings) if collateralised else valuation).out.jacobian[0, PFE]
-    slopes[:, PFE, :called_today] += form.collateral_slope(valuation.npv) * by_npv[:, None]
+    slopes[:, PFE, :called_today] -= form.unsecured_slope(valuation.npv) * by_npv[:, None]
     slopes[:, PFE:] *= bond
     slopes[:pillars, PFE:] -= discounting.T[:, None] * measures[PFE:]
     jacobian = np.zeros((len(slopes), *values.shape))
     jacobian[:, :, :dates], jacobian[:, PFE, dates] = slopes[:, :DEVIATION], by_npv
     return Label(valuation.parameters, values, form, jacobian, np.vstack([measures[DEVIATION], slopes[:, DEVIATION]]))
+
+
+def called_on(plan: Simulated, snapshot: Snapshot, settings: EngineSettings) -> Label:
+    """Of the value on which each date's collateral is called."""
+    earlier = replace(plan, book=plan.book._replace(looks=plan.book.looks[:, 1:].copy()), margin=_NO_MARGIN)
+    return labelled(earlier, snapshot, settings, Detail.DERIVATIVES)
 
 
 def _today_without_collateral(plan: Simulated, snapshot: Snapshot, settings: EngineSettings) -> Valuation:

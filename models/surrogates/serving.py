@@ -11,16 +11,16 @@ from xvamon.models.arrays import Flags, Floats, Ints, Singles
 from xvamon.models.compiled import compiled, inlined, nested
 from xvamon.models.exposure.lanes import exp, normal
 from xvamon.models.exposure.layout import Records
-from xvamon.models.figures import Source
+from xvamon.models.figures import Figures, Source
 from xvamon.models.surrogates.bounds import ROUNDING, SMALLEST_TESTED
 from xvamon.models.surrogates.packing import multiply, pointer
-from xvamon.models.surrogates.surrogate import LEAST_DEVIATION
+from xvamon.models.surrogates.surrogate import LEAST_DEVIATION, STEP_SPACING, STEP_UNITS
 
-ARRAYS = "inputs", "scales", "linear", "moments", "inner", "mix", "outer", "far", "near"
+ARRAYS = "inputs", "scales", "linear", "moments", "inner", "mix", "outer", "far", "near", "position", "steps"
 ENTRY = np.dtype(
     [(name, "u8") for name in ARRAYS]
     + [(name, "i8") for name in ("parameters", "dates", "width", "hidden", "components", "called_today")]
-    + [(name, "f8") for name in ("cva_factor", "cva_power", "pfe_power", "step", "reach", "pfe_scale")]
+    + [(name, "f8") for name in ("cva_factor", "peak_factor", "cva_power", "pfe_power", "step", "reach", "pfe_scale")]
     + [(name, "f8") for name in ("threshold_receive", "threshold_pay")]
     + [(name, "f8") for name in ("highest_cva", "highest_pfe", "strain")]
 )
@@ -47,7 +47,12 @@ class Sheet(NamedTuple):
     pfe_bound: Floats
     npv: Floats
     cva_bound: Floats
+    peak_bound: Floats
     source: Records
+
+    @classmethod
+    def of(cls, figures: Figures) -> "Sheet":
+        return cls(*(getattr(figures, name) for name in cls._fields))
 
 
 @nested
@@ -88,6 +93,18 @@ def _fade(out: Singles, far: Singles, x: Singles, entry: Any, size: float) -> No
             ours[j] += farness * (theirs[j] - ours[j])
 
 
+@compiled
+def _add_steps(pfe: Singles, position: Singles, units: Singles, x: Singles, entry: Any) -> None:
+    weights = numba.carray(pointer(entry["steps"]), (STEP_UNITS, len(pfe)), np.float32)
+    multiply(position, x, entry["position"])
+    for k in range(STEP_UNITS):
+        for t in range(len(pfe)):
+            units[t] = position[t] - f4(STEP_SPACING * k)
+        _softplus(units)
+        for t in range(len(pfe)):
+            pfe[t] += weights[k, t] * units[t]
+
+
 @inlined
 def _growth(size: float, power: float) -> float:
     return size**power if size > SMALLEST_TESTED else size * SMALLEST_TESTED ** (power - 1)
@@ -112,6 +129,8 @@ def _values(out: Singles, scratch: Singles, x: Singles, entry: Any, size: float)
         multiply(term, components, entry["outer"])
         for j in range(len(out)):
             out[j] += term[j]
+    if entry["steps"]:
+        _add_steps(out[2 * width :], scratch[1, :width], scratch[2, :width], x, entry)
     epe, ene, means, deviations = out[:width], out[width : 2 * width], moments[:width], moments[width:]
     for t in range(width):
         deviation = max(deviations[t], f4(LEAST_DEVIATION))
@@ -149,25 +168,27 @@ def serve(
         _values(out, scratch, x, entry, size)
 
         epe, ene, discounted, npv = out[:dates], out[width:], out[2 * width :], out[2 * width + dates]
-        collateral = npv - min(max(npv, -entry["threshold_pay"]), entry["threshold_receive"])
+        unsecured = min(max(npv, -entry["threshold_pay"]), entry["threshold_receive"])
         grown, cva, cva_scale, peak, highest = _growth(size, entry["pfe_power"]), 0.0, 0.0, 0.0, 0.0
         for t in range(dates):
-            level = discounted[t] * growth[t] - (collateral if t < entry["called_today"] else 0.0)
+            level = discounted[t] * growth[t] + (unsecured if t < entry["called_today"] else 0.0)
             if t == 0:
                 epe[0], ene[0] = level, -level
             pfe[t], bound[t] = max(level, 0.0), entry["pfe_scale"] * (scales[1, t] * grown + ROUNDING)
             cva, cva_scale = cva + loss[t] * max(epe[t], 0.0), cva_scale + loss[t] * scales[0, t]
             peak, highest = max(peak, pfe[t]), max(highest, pfe[t] + bound[t])
         cva_bound = cva_scale * (entry["cva_factor"] * _growth(size, entry["cva_power"]) + ROUNDING)
+        peak_bound = min(highest - peak, entry["pfe_scale"] * (entry["peak_factor"] * grown + ROUNDING))
         strain = max(
             cva_bound / max(cva, _SMALL_FIGURE * entry["highest_cva"], 1.0),
-            (highest - peak) / max(peak, _SMALL_FIGURE * entry["highest_pfe"], 1.0),
+            peak_bound / max(peak, _SMALL_FIGURE * entry["highest_pfe"], 1.0),
         )
         if not (strain <= tolerance and math.isfinite(cva + out.sum())):
             continue
         for t in range(dates):
             sheet.epe[row, t], sheet.ene[row, t] = max(epe[t], 0.0), max(ene[t], 0.0)
             sheet.pfe[row, t], sheet.pfe_bound[row, t] = pfe[t], bound[t]
-        sheet.npv[row], sheet.cva_bound[row], sheet.source[row] = npv, cva_bound, _SURROGATE
+        sheet.npv[row], sheet.source[row] = npv, _SURROGATE
+        sheet.cva_bound[row], sheet.peak_bound[row] = cva_bound, peak_bound
         entry["highest_cva"], entry["highest_pfe"] = max(entry["highest_cva"], cva), max(entry["highest_pfe"], peak)
         entry["strain"] = strain / tolerance

@@ -30,7 +30,9 @@ class Space:
 
 
 def space_of(reads: Reads, snapshot: Snapshot) -> Space:
-    units, bends, frozen = [], [], []
+    units: list[float] = []
+    bends: list[float] = []
+    frozen: list[bool] = []
     for name in reads.blocks:
         block, kind = block_of(snapshot, name), name.partition("/")[0]
         count = len(block.values)

@@ -24,6 +24,7 @@ from xvamon.models.surrogates.labels import Form, Label
 from xvamon.models.surrogates.space import Space
 
 LEAST_DEVIATION = 1e-6
+STEP_UNITS, STEP_SPACING = 12, 2.0
 _MONEYNESS = np.linspace(0, 4.5, 181)
 _MEAN_SIZE = _MONEYNESS * (2 * ndtr(_MONEYNESS) - 1) + 2 * DENSITY_AT_ZERO * np.exp(-(_MONEYNESS**2) / 2)
 """E|Z + d| for a standard normal Z."""
@@ -39,6 +40,17 @@ class Network(NamedTuple):
     near: Singles  # (3,): for each profile, the size of move up to which the anchor's slopes stand alone
 
 
+class Steps(NamedTuple):
+    """Σ_k weights[k] softplus([1, φ] @ position - STEP_SPACING k): units that each date's PFE has to itself."""
+
+    position: Singles  # (1 + parameters, width)
+    weights: Singles  # (STEP_UNITS, width)
+
+    def activations(self, x: Floats) -> Floats:
+        """(..., units, width)."""
+        return (x @ self.position)[..., None, :] - STEP_SPACING * np.arange(STEP_UNITS)[:, None]
+
+
 class Curvature(NamedTuple):
     """Everything in a surrogate that stays when its anchor moves."""
 
@@ -46,6 +58,8 @@ class Curvature(NamedTuple):
     moments: Singles
     """(1 + parameters, 2, width): each date's mean and deviation at the centre, then their slopes in the features."""
     network: Network | None = None
+    steps: Steps | None = None
+    """Only beside a network, and with collateral thresholds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +128,8 @@ def _bent(curvature: Curvature, x: Floats) -> Floats:
     out[..., :PFE, :] = (mean * likely + deviation * density)[..., None, :]
     if net := curvature.network:
         out += (np.logaddexp(0, x @ net.inner) @ net.mix @ net.outer).reshape(out.shape)
+    if steps := curvature.steps:
+        out[..., PFE, :] += (np.logaddexp(0, steps.activations(x)) * steps.weights).sum(axis=-2)
     return out
 
 
@@ -127,6 +143,8 @@ def _bent_slopes(curvature: Curvature, x: Floats) -> Singles:
     else:
         out = np.zeros((len(slopes), 3, slopes.shape[2]), np.float32)
     out[:, :PFE] += (slopes[:, 0] * likely.astype(np.float32) + slopes[:, 1] * density.astype(np.float32))[:, None]
+    if steps := curvature.steps:
+        out[:, PFE] += steps.position[1:] * (expit(steps.activations(x)) * steps.weights).sum(axis=0)
     return out
 
 

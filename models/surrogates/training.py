@@ -14,18 +14,21 @@ from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.surrogates import bounds
 from xvamon.models.surrogates.bounds import Shortfalls, Warrant
 from xvamon.models.surrogates.dataset import EVERYWHERE, Dataset, dataset_of, initial_weights
-from xvamon.models.surrogates.labels import Label, label_of, labelled
+from xvamon.models.surrogates.labels import Label, called_on, label_of, labelled
 from xvamon.models.surrogates.scenarios import Scenarios
 from xvamon.models.surrogates.space import moved_to, space_of
-from xvamon.models.surrogates.surrogate import Curvature, Network, Surrogate, anchored
+from xvamon.models.surrogates.steps import fit_steps, has_steps
+from xvamon.models.surrogates.surrogate import Curvature, Network, Surrogate, anchored, moments_at
 
 MARKETS = 96
 HELD_OUT_ANCHORS, HELD_OUT_EACH = 6, 16
 STEP, REACH = 2.5, 3.0
-RECENTRE = 1.0
-"""A network is trained again once its anchor is this far from its centre."""
+RECENTRE = 1 / 3
+"""A network is trained again once its anchor is this share of its reach from its centre."""
+_STEPPED_RANGE = 2 / 3
+"""Collateral thresholds make the PFE so much sharper that the same number of markets covers less ground."""
 SLOPE_WEIGHT = 0.5
-_NEAR = 0.12, 0.3, 0.8, EVERYWHERE
+_NEAR = 0.1, 0.3, 0.8, EVERYWHERE
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,7 @@ class Study:
         self.centre = label_of(valuation, job.plan, job.snapshot, job.engine)
         self.base = anchored(self.space, self.centre)
         self.scenarios = Scenarios(self.reads, job.snapshot, self.space, job.recorded)
+        self.step, self.reach = ((_STEPPED_RANGE if has_steps(job.plan.margin) else 1) * x for x in (STEP, REACH))
 
     def label(self, parameters: Floats, detail: Detail = Detail.DERIVATIVES) -> Label:
         return labelled(self.job.plan, moved_to(self.job.snapshot, self.reads, parameters), self.job.engine, detail)
@@ -84,19 +88,24 @@ class Study:
         return self.scenarios.applied(start, moves * (sizes / np.maximum(self.base.size(moves), 1e-9))[:, None])
 
     def training_labels(self) -> list[Label]:
-        sizes = REACH * np.linspace(0.02, 1, MARKETS) ** 0.7
+        sizes = self.reach * np.linspace(0.02, 1, MARKETS) ** 0.7
         return [self.label(parameters) for parameters in self.around(self.centre.parameters, sizes)]
+
+    def add_steps(self, labels: list[Label]) -> None:
+        if has_steps((job := self.job).plan.margin):
+            steps = fit_steps(self.base, called_on(job.plan, job.snapshot, job.engine), labels)
+            self.base = anchored(self.space, self.centre, self.base.curvature._replace(steps=steps))
 
     def dataset(self, base: Surrogate, labels: list[Label]) -> Dataset:
         return dataset_of(base, labels, self.scenarios.moves(self.random, 1024))
 
     def trials(self) -> list[Trial]:
         """Held-out markets, met as they will be live: from the centre, and from anchors that have moved off it."""
-        starts = self.around(self.centre.parameters, np.linspace(0.5, 1.5, HELD_OUT_ANCHORS - 1))
+        starts = self.around(self.centre.parameters, self.reach * np.linspace(1 / 6, 1 / 2, HELD_OUT_ANCHORS - 1))
         trials = []
         for anchor in [self.centre, *map(self.label, starts)]:
-            markets = self.around(anchor.parameters, np.tile(np.geomspace(0.15, STEP, HELD_OUT_EACH), 4))
-            markets = markets[self.base.size(markets - self.centre.parameters) <= REACH][:HELD_OUT_EACH]
+            markets = self.around(anchor.parameters, np.tile(np.geomspace(0.15, self.step, HELD_OUT_EACH), 4))
+            markets = markets[self.base.size(markets - self.centre.parameters) <= self.reach][:HELD_OUT_EACH]
             trials.append(Trial(anchor, markets, np.array([self.label(m, Detail.VALUES).profiles for m in markets])))
         return trials
 
@@ -115,8 +124,10 @@ class Study:
         network = network._replace(near=np.array([for_epe, for_epe, for_pfe], np.float32))
         outcomes = [(candidate, self.shortfalls(candidate, trials)) for candidate in (None, network)]
         winner, seen = min(outcomes, key=lambda o: _loss(o[1].size, o[1].cva) + _loss(o[1].size, o[1].peak_pfe))
-        curvature = self.base.curvature._replace(network=winner)
-        return Trained(self.job.netting_set, self.job.signature, curvature, bounds.covering(seen, STEP, REACH))
+        curvature = self.base.curvature._replace(network=winner) if winner else moments_at(self.centre)
+        return Trained(
+            self.job.netting_set, self.job.signature, curvature, bounds.covering(seen, self.step, self.reach)
+        )
 
 
 def _loss(size: Floats, errors: Floats) -> float:
@@ -136,7 +147,8 @@ def train(jobs: Sequence[Job], beat: Callable[[], None] = lambda: None) -> list[
     """`beat` is called as the work goes on."""
     studies, datasets = [Study(job) for job in jobs], []
     for study in studies:
-        datasets.append(study.dataset(study.base, study.training_labels()))
+        study.add_steps(labels := study.training_labels())
+        datasets.append(study.dataset(study.base, labels))
         beat()
     initial = [initial_weights(d, s.random, s.job.earlier) for d, s in zip(datasets, studies, strict=True)]
     results = []
