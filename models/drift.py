@@ -13,7 +13,8 @@ from xvamon.models.compiled import compiled
 from xvamon.models.exposure.layout import Records
 from xvamon.models.figures import Figures, Source
 from xvamon.models.surrogates.bank import Bank
-from xvamon.models.surrogates.serving import Sheet, _pointer
+from xvamon.models.surrogates.packing import pointer
+from xvamon.models.surrogates.serving import Sheet
 
 TURN = 64
 """The fewest rows that are served in turn in a cycle. A book of no more is never left behind."""
@@ -70,7 +71,7 @@ def _widen(
         entry, age = entries[row], behind[row] + 1
         if not touched[row] or not entry["inputs"] or sheet.source[row] == _PENDING or unanchored[row] or age > OLDEST:
             continue
-        inputs, total = numba.carray(_pointer(entry["inputs"]), (5, entry["parameters"]), np.float64), 0.0
+        inputs, total = numba.carray(pointer(entry["inputs"]), (5, entry["parameters"]), np.float64), 0.0
         for p in range(inputs.shape[1]):
             column = int(inputs[0, p])
             total += inputs[4, p] * (markets[0, column] - markets[age, column]) ** 4
@@ -78,7 +79,7 @@ def _widen(
         if not size <= _LARGEST_MOVE:
             continue
         if size > allowed:
-            scales = numba.carray(_pointer(entry["scales"]), (2, entry["dates"]), np.float64)
+            scales = numba.carray(pointer(entry["scales"]), (2, entry["dates"]), np.float64)
             loss, further, cva_scale = weights[party[row]], _MARGIN * (size - allowed), 0.0
             for t in range(entry["dates"]):
                 sheet.pfe_bound[row, t] += further * entry["pfe_scale"]

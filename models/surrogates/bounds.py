@@ -11,7 +11,7 @@ from xvamon.models.surrogates.surrogate import Surrogate
 ROUNDING = 2e-5
 """Single precision and the engine's own series leave this much at the anchor itself."""
 SMALLEST_TESTED = 0.15
-_MARGIN, _MARGIN_BY_DATE = 1.3, 1.1
+_MARGIN, _MARGIN_BY_DATE = 1.3, 1.6
 """A bound stands this far above the worst held-out error, so that it also covers markets that were not drawn."""
 _POWERS = np.arange(0.5, 2.01, 0.25)
 

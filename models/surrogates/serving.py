@@ -35,9 +35,6 @@ _SMALL_FIGURE = 0.25
 _SURROGATE, _PENDING = int(Source.SURROGATE), int(Source.PENDING)
 
 
-_pointer = pointer
-
-
 class Sheet(NamedTuple):
     """The columns of `Figures` that the pass writes."""
 
@@ -183,7 +180,8 @@ def serve(
             cva_bound / max(cva, _SMALL_FIGURE * entry["highest_cva"], 1.0),
             peak_bound / max(peak, _SMALL_FIGURE * entry["highest_pfe"], 1.0),
         )
-        if not (strain <= tolerance and math.isfinite(cva + out.sum())):
+        # Not `isfinite`, which is compiled as x - x and then optimised away.
+        if not (strain <= tolerance and abs(cva + out.sum()) < math.inf):
             continue
         for t in range(dates):
             sheet.epe[row, t], sheet.ene[row, t] = max(epe[t], 0.0), max(ene[t], 0.0)
