@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 
 COMMIT_SECONDS = 2.0
 """How often the stored offsets are checked for progress, and copied to the group for tools that show its lag."""
+STUCK_LOOKS = 4
+"""A partition is read again once this many checks have found it behind at one offset. Fewer could be a slow worker."""
 
 
 class Membership:
@@ -32,8 +34,8 @@ class Membership:
         self._assigned: frozenset[tuple[str, int]] | None = None
         self._changed = asyncio.Event()
         self._misplaced = False
-        self._behind: Offsets = {}
-        """The stored offsets of the partitions that had more to read at the last look."""
+        self._looks: dict[tuple[tuple[str, int], int], int] = {}
+        """By partition and stored offset, the checks in a row that have found more to read there."""
         app.on_position_lost = self.rewind
         app.on_partitions_revoked.connect(self._on_revoked)
         app.on_partitions_assigned.connect(self._on_assigned)
@@ -112,15 +114,16 @@ class Membership:
 
     async def _unstick(self, stored: Offsets) -> None:
         """A lost batch shows as a gap before the next one. On a quiet partition there is no next one."""
-        ends, before = await self._services.probe.ends(), self._behind
-        self._behind = {place: offset for place, offset in stored.items() if offset < ends.get(place, 0)}
-        if not self._app.has_backlog and (stuck := sorted(dict(self._behind.items() & before.items()))):
+        ends = await self._services.probe.ends()
+        behind = [] if self._app.has_backlog else [at for at in stored.items() if at[1] < ends.get(at[0], 0)]
+        self._looks = {at: self._looks.get(at, 0) + 1 for at in behind}
+        if stuck := [place for (place, _), looks in self._looks.items() if looks >= STUCK_LOOKS]:
             log.info("%s[%d] has messages, but its offset has not moved: rewinding", *stuck[0])
             self.rewind()
 
     async def _position(self, assigned: frozenset[tuple[str, int]]) -> None:
         database = self._services.database
-        self._misplaced, self._behind = False, {}
+        self._misplaced, self._looks = False, {}
         try:
             stored = await database.run(book.offsets)
             points = await self._services.probe.resume_points(assigned, stored)

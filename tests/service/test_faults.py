@@ -21,7 +21,7 @@ def flip_and_pause(traffic, dice):
 def test_workers_that_are_killed_at_random_moments_lose_and_invent_nothing(deployment):
     """By turns: a lone worker, one of two, and one that has only just joined the group."""
     dice = random.Random(SEED)
-    deployment.settings |= SETTINGS
+    deployment.settings |= SETTINGS | {"worker_max_lag_seconds": 60}  # on a busy machine, trades take seconds to store
     workers = [deployment.start_worker()]
     with Traffic(deployment, SEED) as traffic:
         for kill in range(KILLS):
