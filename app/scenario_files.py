@@ -28,6 +28,8 @@ def _read(path: Path) -> dict[str, Scenario]:
         tables = tomllib.loads(data.decode(json.detect_encoding(data)).replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError as error:
+        raise FileError(f"{path} must be saved as UTF-8: {error}") from None
     except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is not valid TOML: {error}") from None
     if not tables:

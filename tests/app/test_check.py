@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.app.recorded import BOOK, MARKET, event, messages, run, trade, write
+from tests.app.test_docs import examples
 
 PEAK = 5e5
 """A little below the peak PFE of netting set N."""
@@ -199,3 +200,14 @@ def test_the_table(command):
     assert result.stdout.startswith("REJECT\n- limit [red]L goes from")
     assert "Headroom" in result.stdout
     assert "times the deal, set by limit [red]L" in result.stdout
+
+
+def test_the_examples_in_the_manual_run(tmp_path):
+    (deal := tmp_path / "deal.jsonl").write_text(examples("what-if.md", "json")[0])
+    (scenarios := tmp_path / "mine.toml").write_text(examples("what-if.md", "toml")[0])
+    book = str(tmp_path / "book.jsonl")
+    run("simulate", "--output", book, "--netting-sets", "2", "--seconds", "0")
+    (reply,) = messages(run("check", str(deal), "--book", book, "--json", "--paths", "64"))
+    assert (reply["decision"], reply["largest_size"]["limit"]) == ("reject", "PFE-2")
+    result = run("stress", book, "--scenarios", str(scenarios), "--only", "dollar-squeeze", "--json", "--paths", "64")
+    assert messages(result)[0]["problems"] == []
