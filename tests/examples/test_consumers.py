@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
-from confluent_kafka import ConsumerGroupTopicPartitions
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from tests.app.recorded import BOOK, MARKET, curve, event, messages, run, write
@@ -61,11 +61,12 @@ def test_each_change_is_applied_once_whatever_is_redelivered(example, changes, k
     command, statuses = example(state)
     deployment, sent = Deployment(kafka.brokers, topic_prefix, None, tmp_path), []
 
-    def committed(group):
-        (answer,) = admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)]).values()
-        if answer.exception(60):  # a new broker's coordinator is still loading
+    def committed(observer):
+        try:
+            partitions = observer.committed([TopicPartition(topic, number) for number in (0, 1)], timeout=5)
+        except KafkaException:  # a new broker has no coordinator yet
             return 0
-        return sum(max(partition.offset, 0) for partition in answer.result().topic_partitions)
+        return sum(max(partition.offset, 0) for partition in partitions)
 
     def consume(group, *ids):
         """Kills the consumer once it has committed all that has been sent."""
@@ -73,8 +74,9 @@ def test_each_change_is_applied_once_whatever_is_redelivered(example, changes, k
             deployment.produce("risk.breaches", json.dumps(changes[name]), changes[name]["limit"])
         deployment.flush()
         sent.extend(ids)
-        with running([*command, kafka.brokers, topic, group, state], output) as process:
-            deployment.until(lambda: process.poll() is not None or committed(group) == len(sent))
+        observer = Consumer({"bootstrap.servers": kafka.brokers, "group.id": group})  # it never joins the group
+        with closing(observer), running([*command, kafka.brokers, topic, group, state], output) as process:
+            deployment.until(lambda: process.poll() is not None or committed(observer) == len(sent))
             assert process.poll() is None
 
     consume(f"{topic_prefix}first", "L:1", "L:1", f"{AWKWARD}:1", "L:2", "L:1")
