@@ -15,6 +15,7 @@ from xvamon.schemas.risk import Exposure, Sensitivities
 OUT_OF_DATE = "these figures are out of date: the netting set is waiting for the reference engine"
 NEGLIGIBLE = 0.005
 """In the base currency. No smaller move is material."""
+BATCH_SECONDS = 0.1
 
 
 class _Ledger:
@@ -74,6 +75,7 @@ class Publication:
         self._exposures = _Ledger(valuer.figures, settings, settings.exposure_interval_seconds)
         self._sensitivities = _Ledger(valuer.figures, settings, settings.sensitivity_interval_seconds)
         self._ledgers = self._exposures, self._sensitivities
+        self._batched_at = 0.0
         self._names: dict[int, str] = {}
         self._owned = np.zeros(0, np.bool_)
         self._flagged = np.zeros(0, np.bool_)
@@ -111,9 +113,13 @@ class Publication:
         current, outdated = self._owned & ~pending & (figures.behind == 0), self._owned & pending
         # With no surrogate, figures last only until the next snapshot, so they go now whatever the budget.
         fleeting = current & figures.unanchored & self._exposures.urgent
+        # A snapshot's first sensitivity differentiates every bootstrap, so under load the routine ones go in batches.
+        resting = figures.behind.any() and abs(clock - self._batched_at) < BATCH_SECONDS
+        self._batched_at = self._batched_at if resting else clock
+        differentiable = current & ~figures.unanchored & (self._sensitivities.urgent if resting else True)
         due = [
             self._exposures.due(current, clock, epoch, limited),
-            self._sensitivities.due(current & ~figures.unanchored, clock, epoch, limited),
+            self._sensitivities.due(differentiable, clock, epoch, limited),
         ]
         # A flag is lifted at once: by the end of the interval, the row could be waiting again.
         due[0] |= self._flagged & current
