@@ -2,6 +2,9 @@
 
 from contextlib import closing
 
+import numpy as np
+
+from xvamon.models.drift import Drift
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
@@ -30,3 +33,6 @@ def warm_up() -> None:
         for name in monitor.exposures():  # explaining a breach by its trades has a kernel of its own
             valuer.revalue(name)
             valuer.exposure(name, START, contributions=True)
+        # Only a large book reaches this kernel. No row is touched.
+        none = np.zeros(len(valuer.figures.source), np.int64)
+        Drift().leave_behind(valuer.figures, valuer.fleet.bank, none > 0, np.zeros((1, 1)), none)

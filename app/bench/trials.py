@@ -247,9 +247,10 @@ class Trials:
         found["ticks_per_second"] = sent / seconds
         found["snapshots_per_second"] = rate("snapshots_total")
         found["worker_cores"] = rate("process_cpu_seconds_total")
-        for stage in _STAGES:
-            count = rate(f"stage_seconds_count/{stage}")
-            found[f"{stage}_ms"] = 1000 * rate(f"stage_seconds_sum/{stage}") / count if count else None
+        timers = {stage: f"stage_seconds_{{}}/{stage}" for stage in _STAGES} | {"store": "breach_store_seconds_{}"}
+        for stage, timer in timers.items():
+            count = rate(timer.format("count"))
+            found[f"{stage}_ms"] = 1000 * rate(timer.format("sum")) / count if count else None
         found["load_average"] = os.getloadavg()[0]
 
     def _all_figures(self, fresh: Callable[[Figure], bool]) -> float:
