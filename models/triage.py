@@ -16,7 +16,8 @@ FAIR_TURN = 4
 BACKLOG = 32
 """With more rows than this waiting, a live monitor values them all before it anchors any."""
 VALUED_TOGETHER, ANCHORED_TOGETHER = 32, 8
-"""Rows of a backlog that go to the engine's threads at once, whatever the budget."""
+"""Rows of a backlog that go to the engine's threads at once, whatever the budget. A cycle's other work grows with the
+book, so these do too: by each 1,000 rows, up to fourfold."""
 
 
 class Triage:
@@ -84,9 +85,10 @@ class Triage:
         """One batch of a backlog. After a shock, every limit's status comes before any new surrogate."""
         figures, batch = self._valuer.figures, list[int]()
         anchoring = not (needed & (figures.source == Source.PENDING) & ~figures.unanchored).any()
+        size = (ANCHORED_TOGETHER if anchoring else VALUED_TOGETHER) * min(max(len(self.names) // 1000, 1), 4)
         for row in self._turns(needed if anchoring else needed & ~figures.unanchored, urgency, done):
             batch += self._take_turn(row, needed, done)
-            if len(batch) >= (ANCHORED_TOGETHER if anchoring else VALUED_TOGETHER):
+            if len(batch) >= size:
                 break
         # A row that is only in doubt keeps a surrogate, or it would join the backlog.
         anchored = [row for row in batch if anchoring or figures.source[row] == Source.SURROGATE]
