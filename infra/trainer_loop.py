@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+from contextlib import suppress
 from multiprocessing.connection import Connection
 
 
@@ -14,6 +15,9 @@ def _end_with_owner() -> None:
 def main(descriptor: int, background: bool) -> None:
     if background:
         os.nice(19)
+        if sys.platform == "linux":  # a waking thread then takes this core at once, and not after a time slice
+            with suppress(OSError):
+                os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     threading.Thread(target=_end_with_owner, daemon=True).start()
     from xvamon.models.surrogates.training import train  # after lowering the priority, since this import is slow
 

@@ -4,11 +4,12 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from typing import Any
 
 import msgspec
-from sqlalchemy import JSON, Connection, Text, cast, column, exists, func, literal, select, update
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy import JSON, Connection, Select, Text, bindparam, cast, column, exists, func, select, update
+from sqlalchemy.dialects.postgresql import Insert, insert
 
 from xvamon.infra.store.database import Lock, lock
 from xvamon.infra.store.tables import book_events, book_offsets
@@ -43,10 +44,15 @@ def append(connection: Connection, events: Sequence[tuple[BookEvent, str]]) -> N
     lock(connection, Lock.BOOK)
     if any(isinstance(event, Limit) for event, _ in events):
         lock(connection, Lock.LIMITS)
-    # The rows travel as one parameter, which costs the client far less than a placeholder for each value.
-    columns = [column(name, book_events.c[name].type) for name in rows[0]]
-    given = func.json_to_recordset(literal(rows, JSON)).table_valued(*columns).render_derived(with_types=True)
-    connection.execute(insert(book_events).from_select(list(rows[0]), select(given)).on_conflict_do_nothing())
+    connection.execute(_appending(tuple(rows[0])), {"rows": rows})
+
+
+@cache
+def _appending(names: tuple[str, ...]) -> Insert:
+    """The rows travel as one parameter, which costs the client far less than a placeholder for each value."""
+    columns = [column(name, book_events.c[name].type) for name in names]
+    given = func.json_to_recordset(bindparam("rows", type_=JSON)).table_valued(*columns).render_derived(with_types=True)
+    return insert(book_events).from_select(list(names), select(given)).on_conflict_do_nothing()
 
 
 def _row(event: BookEvent, source: str) -> dict[str, Any]:
@@ -87,12 +93,18 @@ def set_offsets(connection: Connection, wanted: Mapping[Place, int]) -> None:
 def read(connection: Connection, after: int, at_most: int = 5000) -> Page:
     """The next events of the log, less those that a higher version has overtaken."""
     covered = offsets(connection)  # first, so that the events read next include all that they cover
-    row, other = book_events.c, book_events.alias().c
-    overtaken = exists().where(other.type == row.type, other.id == row.id, other.rank > row.rank)
-    query = select(row.position, cast(row.event, Text)).where(row.position > after, ~overtaken)
-    rows = connection.execute(query.order_by(row.position).limit(at_most)).all()
+    rows = connection.execute(_reading(at_most), {"after": after}).all()
     events = [_DECODER.decode(text) for _, text in rows]
     return Page(events, rows[-1].position if rows else after, covered if len(rows) < at_most else None)
+
+
+@cache
+def _reading(at_most: int) -> Select:
+    """Every trade waits for this query, which takes longer to build than to run."""
+    row, other = book_events.c, book_events.alias().c
+    overtaken = exists().where(other.type == row.type, other.id == row.id, other.rank > row.rank)
+    query = select(row.position, cast(row.event, Text)).where(row.position > bindparam("after"), ~overtaken)
+    return query.order_by(row.position).limit(at_most)
 
 
 def as_of(connection: Connection, position: int) -> list[BookEvent]:

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgspec
@@ -140,13 +141,19 @@ def _messages(connection: Connection, query: Select) -> list[Breach]:
 
 def unpublished(connection: Connection, claim_id: int, at_most: int = 2000) -> list[Unpublished]:
     """In order for each limit: what was stored under this claim or a revoked one, and whatever must precede it."""
+    return [Unpublished(*found) for found in connection.execute(_outbox(claim_id, at_most))]
+
+
+@lru_cache(maxsize=4)
+def _outbox(claim_id: int, at_most: int) -> Select:
+    """Every breach waits for this query, which takes longer to build than to run."""
     row, other = breaches.c, breaches.alias().c
     unattended = or_(other.claim == claim_id, other.claim.not_in(select(claims_table.c.id)))
     limits = select(other.limit_id).where(other.published_at.is_(None), unattended)
     query = select(row.id, row.limit_id, cast(row.message, Text)).where(
         row.published_at.is_(None), row.limit_id.in_(limits)
     )
-    return [Unpublished(*found) for found in connection.execute(query.order_by(row.sequence).limit(at_most))]
+    return query.order_by(row.sequence).limit(at_most)
 
 
 def mark_published(connection: Connection, ids: Sequence[str]) -> None:

@@ -46,16 +46,20 @@ class _Section:
         entries = np.array([order[name] for names in members for name in names], np.int64)
         starts = np.cumsum([0, *map(len, members)])
         self._sum = csr_array((np.ones(len(entries)), entries, starts), (len(members), len(order)))
+        self._single = len(order) == len(entries) and all(len(names) == 1 for names in members)
         self._columns = None if columns.all() else columns.astype(float)
 
     def read(self, valuer: Valuer) -> tuple[Floats, Floats | float]:
         """Each limit's value, and its bound if the reference engine has not confirmed it."""
-        sums = np.abs(self._sum @ self.metric.measure(valuer, self._subjects))
+        sums = np.abs(self._summed(self.metric.measure(valuer, self._subjects)))
         value = self._largest(sums)
         if self.metric.bound is None:
             return value, np.inf
-        sums += self._sum @ self.metric.bound(valuer, self._subjects)
+        sums += self._summed(self.metric.bound(valuer, self._subjects))
         return value, self._largest(sums) - value
+
+    def _summed(self, by_member: Floats) -> Floats:
+        return by_member if self._single else self._sum @ by_member
 
     def _largest(self, sums: Floats) -> Floats:
         return (sums if self._columns is None else sums * self._columns).max(axis=1)
