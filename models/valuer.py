@@ -59,6 +59,7 @@ class Valuer:
         self._readers: defaultdict[Reads, set[int]] = defaultdict(set)
         self._market_problems: dict[Reads, tuple[str, ...]] = {}
         self._own_problems: tuple[str, ...] = ()
+        self._sloped: set[Position] = set()
         self._counterparties = Counterparties()
         self._party: Ints = np.zeros(0, np.int64)
         self._snapshot: Snapshot
@@ -105,6 +106,7 @@ class Valuer:
 
     def _forget(self, position: Position) -> None:
         self._follow(position, None)
+        self._sloped.discard(position)
         position.plan, self.figures.source[position.row] = None, Source.PENDING
         self.figures.behind[position.row] = self.figures.unanchored[position.row] = 0
         self.fleet.bank.remove(position.row)
@@ -162,6 +164,9 @@ class Valuer:
         else:
             self._drift.forget()
         self._serve(touched)
+        for position in [x for x in self._sloped if figures.source[x.row] != Source.REFERENCE]:
+            position.slopes = None  # they are out of date, and as large as a surrogate
+            self._sloped.remove(position)
         if self._positions:
             self._sum_up(slice(None))
 
@@ -248,6 +253,7 @@ class Valuer:
         self._follow(position, valuation)
         position.problems, figures.unpriced[row] = plan.problems, plan.unpriced
         position.slopes = _slopes(valuation) if valuation and len(valuation.out.jacobian) else None
+        self._sloped.add(position)
         figures.length[row] = len(figures.days if self._engine.dates else plan.days)
         figures.epe[row] = figures.ene[row] = figures.pfe[row] = figures.npv[row] = 0
         if valuation and np.isfinite(valuation.out.measures).all():
