@@ -1,6 +1,7 @@
 """Stores where this worker's limits stand, for the live page of any worker."""
 
 import asyncio
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -10,6 +11,7 @@ from xvamon.infra.store import standings
 from xvamon.infra.store.claims import FencedError
 from xvamon.infra.store.database import DATABASE_ERRORS
 from xvamon.infra.store.standings import Line, Sheet
+from xvamon.models.limits.watch import Standing
 from xvamon.models.monitor import Monitor
 
 STORE_SECONDS = 1.0
@@ -35,12 +37,13 @@ def _sheet(services: Services, monitor: Monitor) -> Sheet:
     if monitor.stale(datetime.now(UTC)):
         problems.append(f"the market is stale: its newest quote is from {market.ts.isoformat(timespec='seconds')}")
     return Sheet(
-        lines=[
-            Line(s.limit, s.status, s.value, s.amount, s.utilisation, s.members, s.pending, s.partial)
-            for s in services.metrics.limits.standings
-        ],
+        lines=lines(services.metrics.limits.standings),
         problems=problems,
         ts=market.ts,
         valuation_date=market.date,
         currency=market.base,
     )
+
+
+def lines(found: Sequence[Standing]) -> list[Line]:
+    return [Line(s.limit, s.status, s.value, s.amount, s.utilisation, s.members, s.pending, s.partial) for s in found]

@@ -82,7 +82,7 @@ class Summed(Struct, frozen=True, kw_only=True):
 
 
 class LimitDetail(Struct, frozen=True, kw_only=True):
-    """One limit, with the figures behind it and every PFE limit on the same netting set, counterparty or group."""
+    """One limit, with the figures behind it and every PFE limit on the same netting sets."""
 
     use: LimitUse
     netting_sets: list[str]

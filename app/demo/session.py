@@ -10,6 +10,7 @@ import msgspec
 from aiokafka import AIOKafkaConsumer
 from prometheus_client.parser import text_string_to_metric_families
 
+from xvamon.demo.bands import tail_limits
 from xvamon.demo.stack import Say, Stack
 from xvamon.demo.view import Desk, View
 from xvamon.schemas.events import Limit
@@ -57,6 +58,8 @@ async def run_session(stack: Stack, book: SimulatedBook, limits: list[Limit], se
         await follow(time.monotonic() + _FIRST_FIGURES_SECONDS, lambda: desk.has_figures)
         if not desk.has_figures:
             raise stack.worker.failure(f"gave no figures in {_FIRST_FIGURES_SECONDS} s:")
+        await send(feed, tails := tail_limits(limits, desk.exposures))
+        desk.limits = [*limits, *tails]
         page = f"Open {stack.http_url}/ in a browser"
         say(f"The monitor is live on {stack.broker_name}.\n{page}. To look further, in another terminal:")
         breaches = f"kcat -C -b {stack.kafka.brokers} -t {topics.breaches}"

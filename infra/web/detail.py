@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from xvamon.infra.store.standings import Line
-from xvamon.infra.web.overview import Overview, scope, some_of
+from xvamon.infra.web.overview import Overview, some_of
 from xvamon.models.market.conventions import add_tenor
 from xvamon.schemas.desk import Band, Delta, LimitDetail, Summed
 from xvamon.schemas.risk import Exposure, Profile, Sensitivities
@@ -23,7 +23,7 @@ def limit_detail(
     exposures = [exposure for exposure in exposures if exposure.profile.dates == dates]
     sensitivities = [one for one in sensitivities if dates and one.valuation_date == dates[0]]
     use = overview.use(line)
-    problems = list(use.problems)
+    problems = list(overview.own_problems(line))
     parts: dict[str, Sequence[Exposure | Sensitivities]] = {"profile": exposures, "sensitivities": sensitivities}
     for part, found in parts.items():
         if missing := sorted(set(line.members) - {one.netting_set for one in found}):
@@ -31,7 +31,7 @@ def limit_detail(
     problems += dict.fromkeys(problem for exposure in exposures for problem in exposure.problems)
     if (more := len(problems) - MAX_PROBLEMS) > 0:
         problems[MAX_PROBLEMS:] = [f"and {more} more"]
-    fellows = (s for s in overview.lines if s.limit.metric == "pfe" and scope(s.limit) == scope(line.limit))
+    fellows = (s for s in overview.lines if s.limit.metric == "pfe" and s.members == line.members)
     return LimitDetail(
         use=use,
         netting_sets=list(line.members),

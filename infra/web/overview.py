@@ -4,16 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from xvamon.infra.store.standings import Line, Report, Sheet
+from xvamon.models.limits.scope import owner_key
 from xvamon.models.limits.status import STATUSES
 from xvamon.schemas.desk import LimitsQuery, LimitUse, Ranking
-from xvamon.schemas.events import Limit
 
 SILENT_SECONDS = 5.0
 """A worker reports every second. After this long its figures are marked."""
-
-
-def scope(limit: Limit) -> tuple[str | None, ...]:
-    return limit.netting_set, limit.counterparty, limit.group
 
 
 def some_of(names: Sequence[str]) -> str:
@@ -65,22 +61,26 @@ class Overview:
     def _searchable(self, line: Line) -> str:
         """A counterparty's name also finds the limits on its netting sets and its groups."""
         limit, clients = line.limit, map(self._counterparties.get, line.members)
-        names = limit.id, *scope(limit), limit.metric, limit.quote, *line.members, *clients
+        names = limit.id, owner_key(limit), limit.metric, limit.quote, *line.members, *clients
         return "\n".join(filter(None, names)).casefold()
 
     def _problems(self, line: Line) -> Iterator[str]:
+        yield from self.own_problems(line)
+        if not self._doubtful.isdisjoint(line.members):
+            yield f"the figures of {some_of([name for name in line.members if name in self._doubtful])} are doubtful"
+
+    def own_problems(self, line: Line) -> Iterator[str]:
+        """Those that its netting sets' exposures do not tell."""
         if line.limit.netting_set and not line.members:
             yield f"netting set {line.limit.netting_set} has not been declared"
         elif not line.members:
             yield "the limit covers no netting set"
         elif line.value is None:
-            yield "there is no figure yet"
+            yield "the limit has no figure"
         elif line.pending:
             yield "this is an earlier figure: a netting set is waiting for the reference engine"
         if line.partial:
             yield "the figure is partial: a trade or a credit curve is left out"
-        if not self._doubtful.isdisjoint(line.members):
-            yield f"the figures of {some_of([name for name in line.members if name in self._doubtful])} are doubtful"
         yield from self._shared[self._found[line.limit.id][1]]
 
     def _book_problems(self) -> list[str]:

@@ -40,7 +40,7 @@ function patch(parent, model) {
 export const cell = (...children) => html("td", {}, children);
 export const numberCell = (...children) => html("td", { class: "number" }, children);
 export const line = (text, kind = "") => html("div", { class: `line ${kind}`, title: text }, text);
-export const emptyRow = (...children) => html("tr", {}, html("td", { colspan: 5, class: "empty" }, children));
+export const emptyRow = (...children) => html("tr", {}, html("td", { colspan: 4, class: "empty" }, children));
 export const fact = (name, value) => html("div", {}, html("dt", {}, name), html("dd", {}, value));
 export const items = (texts) => texts.map((text) => html("li", {}, text));
 export const badge = (kind, text) => html("span", { class: `badge ${kind}` }, text);

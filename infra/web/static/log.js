@@ -23,18 +23,14 @@ export function showLog(log) {
 }
 
 function row({ breach, current, acknowledgement }) {
-  const figures = `${words.amount(breach.value)} of ${words.amount(breach.amount)}`;
+  const used = `${breach.limit} at ${words.percent(breach.utilisation)}`;
   const action = { "data-acknowledge": breach.id, class: current && "urgent" };
   return html(
     "tr",
     { "data-breach": breach.id, class: unfolded.has(breach.id) && "unfolded" },
-    cell(line(words.clock(breach.ts)), line(words.day(breach.ts), "quiet")),
-    html("td", { "data-limit": breach.limit, tabindex: 0 }, line(words.subject(breach), "name"), line(breach.limit, "quiet")),
-    cell(
-      badge(breach.status, CHANGES[breach.status]),
-      html("div", { class: "quiet", title: figures }, words.percent(breach.utilisation), " ", doubtMark(breach.problems)),
-    ),
-    html("td", { "data-unfold": breach.id, tabindex: 0 }, why(breach, figures)),
+    cell(badge(breach.status, CHANGES[breach.status]), line(words.moment(breach.ts), "quiet")),
+    html("td", { "data-limit": breach.limit, tabindex: 0 }, line(words.subject(breach), "name"), line(used, "quiet")),
+    html("td", { "data-unfold": breach.id, tabindex: 0 }, why(breach)),
     cell(
       acknowledgement
         ? [
@@ -46,12 +42,13 @@ function row({ breach, current, acknowledgement }) {
   );
 }
 
-function why(breach, figures) {
+function why(breach) {
+  const figures = ` · ${words.amount(breach.value)} of ${words.amount(breach.amount)}`;
   const cause = CAUSES[breach.cause] ?? breach.cause;
   const drivers = breach.drivers.map(({ name, change, effect }) =>
     line(`${name} ${change}${effect === null ? "" : ` (${words.signed(effect)})`}`, "quiet"),
   );
-  const heading = html("div", { class: "line fold" }, html("b", {}, cause), ` · ${figures}`);
+  const heading = html("div", { class: "line fold" }, doubtMark(breach.problems), " ", html("b", {}, cause), figures);
   return [heading, unfolded.has(breach.id) ? [drivers, breach.problems.map((text) => line(text, "doubt"))] : drivers[0]];
 }
 

@@ -35,8 +35,11 @@ function row(use, chosen) {
     "tr",
     { "data-limit": limit.id, tabindex: 0, "aria-current": chosen && "true", class: use.problems.length > 0 && "doubtful" },
     cell(line(words.subject(limit), "name"), line(`${words.measure(limit)} · ${limit.id}`, "quiet")),
-    numberCell(words.amount(use.value)),
-    numberCell(words.amount(use.amount), increase > 0 && line(`${words.compact(increase)} temporary`, "quiet")),
+    numberCell(
+      words.amount(use.value),
+      line(`of ${words.amount(use.amount)}`, "quiet"),
+      increase > 0 && line(`${words.compact(increase)} temporary`, "quiet"),
+    ),
     numberCell(html("b", {}, words.percent(use.utilisation)), gauge(use)),
     cell(statusBadge(use), doubtMark(use.problems)),
   );

@@ -2,13 +2,14 @@
 
 import asyncio
 import json
+from pathlib import Path
 
 import aiohttp
 import pytest
 
 from tests.service.events import swap
 from xvamon.infra.health import Readiness, Watchdog
-from xvamon.infra.http import serving
+from xvamon.infra.http import application, serving
 from xvamon.infra.metrics import Metrics
 from xvamon.infra.settings import HttpSettings
 from xvamon.infra.web.api import ROUTES, Api
@@ -141,3 +142,9 @@ def test_a_bad_request_is_told_its_fault(method, path, body, status, named):
     response, text, _ = call(method, path, JSON, body)
     assert response.status == status
     assert named in json.loads(text)["error"]
+
+
+def test_the_openapi_document_has_every_route_that_is_served_and_no_other():
+    paths = json.loads((Path(__file__).parents[3] / "docs/api/openapi.json").read_text("utf-8"))["paths"]
+    served = {(route.method, route.resource.canonical) for route in application(None, ROUTES, None).router.routes()}
+    assert served == {(method.upper(), path) for path in paths for method in paths[path]}
