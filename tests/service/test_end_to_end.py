@@ -64,7 +64,7 @@ def recompute(deployment, breach_id):
 
 
 def test_a_breach_reaches_the_topic_the_table_and_the_metrics(deployment):
-    worker = deployment.start_worker()
+    worker = deployment.start_worker(cold=True)
     assert worker.get("/healthz")[0] == 200
     breach = check_breach_arrives(deployment, worker)
 
