@@ -98,7 +98,7 @@ class _Consumer(driver.Consumer):
         return _BatchingThread(self, loop=self.loop, beacon=self.beacon)
 
     async def _wait_next_records(self, timeout: float) -> tuple[Any, None]:  # noqa: ASYNC109
-        """Faust would silently drop what a fetch that spans a rebalance brings, by the partitions that it had before."""
+        """Faust would filter a fetch that spans a rebalance by the partitions that it had before."""
         records, _ = await super()._wait_next_records(timeout)
         return records, None
 
