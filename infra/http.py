@@ -59,7 +59,7 @@ def _guarded(api: object, route: Route, token: str | None) -> Handler:
 
 async def _decode(request: web.Request, route: Route) -> object:
     try:
-        if request.method == "GET":
+        if route.method == "GET":
             return msgspec.convert(dict(request.query), route.takes, strict=False)
         body = await request.read()
         return route.decode(body) if route.decode else msgspec.json.decode(body, type=route.takes)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from contextlib import closing
 from pathlib import Path
 
 import aiohttp
@@ -11,7 +12,8 @@ from tests.service.events import swap
 from xvamon.infra.health import Readiness, Watchdog
 from xvamon.infra.http import application, serving
 from xvamon.infra.metrics import Metrics
-from xvamon.infra.settings import HttpSettings
+from xvamon.infra.settings import DatabaseSettings, HttpSettings
+from xvamon.infra.store.database import Database
 from xvamon.infra.web.api import ROUTES, Api
 from xvamon.schemas.checks import CheckReply
 from xvamon.schemas.codec import MAX_MESSAGE_BYTES
@@ -23,7 +25,7 @@ DEAL = json.dumps({"type": "check_request", "trades": [swap("T", "N")]})
 JSON = {"Content-Type": "application/json"}
 
 
-def call(method, path, headers=None, body=None, token=None):
+def call(method, path, headers=None, body=None, token=None, database=None):
     """The response, its text, and the checks that got through. `{own}` in a header is the server's host and port."""
     checked, readiness = [], Readiness()
     readiness.report("migrating", "PostgreSQL: db.internal is away")
@@ -33,7 +35,7 @@ def call(method, path, headers=None, body=None, token=None):
         return CheckReply(decision="approve", reasons=[])
 
     async def run():
-        api = Api(readiness, Watchdog(60), Metrics(), database=None, token=token, checker=check)
+        api = Api(readiness, Watchdog(60), Metrics(), database=database, token=token, checker=check)
         async with serving(api, ROUTES, HttpSettings(port=0, token=token)) as url, aiohttp.ClientSession() as http:
             sent = {name: text.format(own=url.removeprefix("http://")) for name, text in (headers or {}).items()}
             async with http.request(method, url + path, headers=sent, data=body) as response:
@@ -144,7 +146,16 @@ def test_a_bad_request_is_told_its_fault(method, path, body, status, named):
     assert named in json.loads(text)["error"]
 
 
+def test_a_database_that_is_away_or_not_yet_migrated_is_named(tmp_path, database_url):
+    for url, named in ((f"postgresql:///none?host={tmp_path}", "cannot reach PostgreSQL"), (database_url, "tables")):
+        with closing(Database(DatabaseSettings(url=url))) as database:
+            response, text, _ = call("GET", "/api/limits", database=database)
+        assert (response.status, named in text) == (503, True)
+
+
 def test_the_openapi_document_has_every_route_that_is_served_and_no_other():
     paths = json.loads((Path(__file__).parents[3] / "docs/api/openapi.json").read_text("utf-8"))["paths"]
     served = {(route.method, route.resource.canonical) for route in application(None, ROUTES, None).router.routes()}
-    assert served == {(method.upper(), path) for path in paths for method in paths[path]}
+    assert {route for route in served if route[0] != "HEAD"} == {
+        (method.upper(), path) for path in paths for method in paths[path]
+    }
