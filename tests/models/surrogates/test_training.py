@@ -5,6 +5,7 @@ import pytest
 from scipy.special import expit
 
 from tests.models.surrogates.desk import QUOTES, Desk, InlineTrainer
+from xvamon.models.exposure.layout import PFE
 from xvamon.models.surrogates.dataset import COMPONENTS, INPUTS, initial_weights
 from xvamon.models.surrogates.training import Study
 from xvamon.models.surrogates.twin import fit
@@ -78,3 +79,16 @@ def test_a_bound_trained_before_the_first_credit_quote_holds_after_it():
     for each in desk, reference:
         each.shift(25)
     assert abs(desk.exposure().cva - reference.exposure().cva) < desk.exposure().error_bound.cva
+
+
+def test_steps_cut_the_error_in_a_pfe_that_crosses_collateral_thresholds():
+    desk = Desk(["csa"], InlineTrainer())
+    desk.monitor.train()
+    study = Study(desk.trainer.batches[0][0])
+    without, held_out = study.base, study.trials()[0]
+    study.add_steps(study.training_labels())
+    before, after = (
+        np.abs(surrogate.profiles(held_out.parameters) - held_out.profiles)[:, PFE].mean()
+        for surrogate in (without, study.base)
+    )
+    assert after < 0.8 * before  # the rest is smooth, and left to the network
