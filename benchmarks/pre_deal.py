@@ -9,6 +9,7 @@ import json
 import logging
 import os
 import random
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -95,7 +96,8 @@ def main() -> None:
         closing(Traffic(cluster.brokers, book.market)) as traffic,
         ThreadPoolExecutor(1) as sender,
     ):
-        Trials(cluster, traffic, book, chosen.rate).load()
+        print("Loading the book, which can take minutes on a first start.", file=sys.stderr)
+        print(json.dumps(Trials(cluster, traffic, book, chosen.rate).load()), flush=True)
         for name, route, largest_size in (
             ("http", by_http(cluster.ports[0]), True),
             ("kafka", by_kafka(cluster.brokers), True),

@@ -24,7 +24,7 @@ class CheckRequest(
     netting_sets: Annotated[list[NettingSet], Meta(max_length=MAX_TRADES)] = []
     """Declarations that would be sent with the trades, as for a new client."""
     largest_size: bool = True
-    """Whether to search for the largest size that fits, which takes most of a check's time."""
+    """Whether to search for the largest size that fits, which takes further valuations."""
     schema_version: SchemaVersion = SCHEMA_VERSION
 
 
