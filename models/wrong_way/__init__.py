@@ -1,0 +1,1 @@
+"""Wrong-way risk: default that depends on the market, through a Merton firm value."""
