@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from html import escape
 
 from matplotlib.figure import Figure
@@ -19,12 +19,17 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .8em; text-align: right; white-space: nowrap; border-bottom: 1px solid #e8ebef }
 th { border-bottom-color: #8a94a3 }
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
+th.words, td.words { text-align: left }
+.gallery { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26em, 100%), 1fr)); gap: 1.5em 2em }
+figure { margin: 0; break-inside: avoid }
+figcaption { font-weight: 600 }
+figcaption, li, p { overflow-wrap: anywhere }
 strong { color: #b3261e }
 """
 
 
 class Alarm(str):
-    """A table's cell that must stand out."""
+    """Text that must stand out."""
 
 
 def document(title: str, parts: Iterable[str]) -> str:
@@ -43,13 +48,21 @@ def heading(text: str) -> str:
 
 
 def paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
+    return f"<p>{_marked(text)}</p>"
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def bullets(items: Iterable[str]) -> str:
+    return "<ul>\n" + "".join(f"<li>{escape(item)}</li>\n" for item in items) + "</ul>"
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], words: Container[int] = ()) -> str:
+    """`words` are the columns to set on the left, as the first always is."""
+
     def line(tag: str, cells: Sequence[str]) -> str:
-        texts = (f"<strong>{escape(cell)}</strong>" if isinstance(cell, Alarm) else escape(cell) for cell in cells)
-        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>\n"
+        starts = (f'<{tag} class="words">' if place in words else f"<{tag}>" for place in range(len(cells)))
+        return (
+            "<tr>" + "".join(f"{x}{_marked(cell)}</{tag}>" for x, cell in zip(starts, cells, strict=True)) + "</tr>\n"
+        )
 
     return f'<div class="table"><table>\n{line("th", headings)}{"".join(line("td", row) for row in rows)}</table></div>'
 
@@ -60,3 +73,15 @@ def picture(figure: Figure, description: str) -> str:
     figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     encoded = base64.b64encode(image.getvalue()).decode()
     return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{encoded}">'
+
+
+def gallery(figures: Iterable[tuple[str, Figure]]) -> str:
+    """Small figures side by side, each under its caption."""
+    items = (
+        f"<figure><figcaption>{escape(text)}</figcaption>{picture(plot, text)}</figure>\n" for text, plot in figures
+    )
+    return f'<div class="gallery">\n{"".join(items)}</div>'
+
+
+def _marked(text: str) -> str:
+    return f"<strong>{escape(text)}</strong>" if isinstance(text, Alarm) else escape(text)

@@ -7,6 +7,7 @@ import typer
 from typer.core import TyperCommand
 
 from xvamon.commands import options
+from xvamon.commands.reading_flags import ReadingFlags, reads_files
 
 
 class CheckCommand(TyperCommand):
@@ -20,10 +21,13 @@ class CheckCommand(TyperCommand):
         return super().parse_args(ctx, spelt)
 
 
+@reads_files
 def check(
     trades: Annotated[Path, typer.Argument(metavar="TRADES", help="The deal's trade events. - is standard input.")],
     book: Annotated[list[Path], typer.Option(metavar="FILE...", help="The market, the book and its limits.")],
+    flags: ReadingFlags,
     json: options.Json = False,
+    target: options.Output = None,
     base: options.Base = None,
     own: options.Own = None,
     paths: options.Paths = None,
@@ -36,22 +40,22 @@ def check(
 
         from xvamon import what_if
         from xvamon.batch import Batch
-        from xvamon.commands import output, what_if_output
+        from xvamon.commands import what_if_output
+        from xvamon.commands.results import Results
         from xvamon.schemas.results import DeadLetter
         from xvamon.streams.files import read_files
 
-        deal = list(read_files([trades]))
-        batch = Batch(read_files(book), settings)
+        results = Results("Pre-deal check", [trades, *book], json, target)
+        reading = flags.reading(settings, results.note)
+        entries = read_files(book, reading)
+        deal = read_files([trades], reading, entries)
+        batch = Batch(entries, settings)
         valued = False
         for message in what_if.check(deal, batch, settings):
-            valued = not isinstance(message, DeadLetter) and message.after is not None
-            if json:
-                output.print_json(message)
-            elif isinstance(message, DeadLetter):
-                output.print_refusal(message)
-            else:
-                what_if_output.print_check(message)
+            results.add(message)
+            if not isinstance(message, DeadLetter):
+                valued = message.after is not None
+                if not json:
+                    what_if_output.print_check(message)
 
-    for remark in batch.remarks():
-        output.remark(remark)
-    raise typer.Exit(options.BAD_INPUT if batch.refused or not valued else 0)
+    results.finish(batch.remarks(), faulty=bool(batch.refused) or not valued)

@@ -7,35 +7,42 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from xvamon.commands import options
+from xvamon.commands.reading_flags import ReadingFlags, Until, reads_files
 
 if TYPE_CHECKING:
     from xvamon.streams.files import Entry
     from xvamon.streams.settings import KafkaSettings
 
 
+@reads_files
 def feed(
     files: options.Files,
+    flags: ReadingFlags,
     interval: Annotated[
         float,
         typer.Option(min=0, metavar="SECONDS", help="Pause after each distinct ts, so that a worker evaluates each."),
     ] = 0.0,
     config: options.Config = None,
+    until: Until = None,
 ) -> None:
     """Send files of events to their topics. A bad message is sent too, and a worker records it as a dead letter."""
     with options.user_errors():
+        from xvamon.commands.output import remark
         from xvamon.schemas.results import DeadLetter
         from xvamon.settings import load_settings
         from xvamon.streams.files import read_files
         from xvamon.streams.publisher import MAX_VALUE_BYTES
         from xvamon.streams.topics import KAFKA_ERRORS
 
-        kafka = load_settings(config).kafka
-        entries = list(read_files(files))  # all of them first: a bad file must not leave half of a load behind
+        settings = load_settings(config)
+        kafka = settings.kafka
+        reading = flags.reading(settings, remark, onward=True, until=until and until.date(), live=True)
+        entries = read_files(files, reading)  # all of them first: a bad file must not leave half of a load behind
 
     bad = [entry for entry in entries if isinstance(entry.event, DeadLetter)]
     for event, raw, source in bad:
         unsent = "; it is too large to send" if len(raw) > MAX_VALUE_BYTES else ""
-        typer.echo(f"{source}: {getattr(event, 'reason', '')}{unsent}", err=True)
+        remark(f"{source}: {getattr(event, 'reason', '')}{unsent}")
     entries = [entry for entry in entries if len(entry.raw) <= MAX_VALUE_BYTES]
     try:
         asyncio.run(_send(entries, kafka, interval))

@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 BAD_INPUT = 2
 
 Files = Annotated[
-    list[Path], typer.Argument(metavar="FILE", help="Events, as JSON Lines or JSON. - is standard input.")
+    list[Path],
+    typer.Argument(metavar="FILE", help="CSV or Excel tables, JSON, JSON Lines or ORE's XML. - is standard input."),
+]
+Output = Annotated[
+    Path | None, typer.Option("--output", metavar="FILE", help="Also write the results as .csv, .xlsx or .html.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON message per line, in place of tables.")]
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, as TOML. Default: $XVAMON_CONFIG.")]

@@ -5,11 +5,15 @@ from typing import Annotated
 import typer
 
 from xvamon.commands import options
+from xvamon.commands.reading_flags import ReadingFlags, reads_files
 
 
+@reads_files
 def price(
     files: options.Files,
+    flags: ReadingFlags,
     json: options.Json = False,
+    target: options.Output = None,
     sensitivities: Annotated[
         bool, typer.Option("--sensitivities", help="Add the change in CVA and peak PFE for a bump of each quote.")
     ] = False,
@@ -26,21 +30,20 @@ def price(
 
         from xvamon.batch import Batch
         from xvamon.commands import output
-        from xvamon.schemas.results import DeadLetter
+        from xvamon.commands.results import Results
         from xvamon.schemas.risk import Exposure, Sensitivities
         from xvamon.streams.files import read_files
 
-        batch = Batch(read_files(files), settings, output.progress(streaming=json))
+        results = Results("Exposures", files, json, target)
+        entries = read_files(files, flags.reading(settings, results.note))
+        batch = Batch(entries, settings, output.progress(streaming=json))
         exposures: list[Exposure] = []
         risks: list[Sensitivities] = []
         for message in batch.price(sensitivities, contributions):
-            if json:
-                output.print_json(message)
-            elif isinstance(message, DeadLetter):
-                output.print_refusal(message)
-            elif isinstance(message, Exposure):
+            results.add(message)
+            if isinstance(message, Exposure) and not json:
                 exposures.append(message)
-            else:
+            elif isinstance(message, Sensitivities) and not json:
                 risks.append(message)
 
     output.print_exposures(exposures)
@@ -49,6 +52,4 @@ def price(
             output.print_contributions(exposure.netting_set, exposure.cva_by_trade)
     for risk in risks:
         output.print_sensitivities(risk)
-    for remark in batch.remarks():
-        output.remark(remark)
-    raise typer.Exit(options.BAD_INPUT if batch.refused else 0)
+    results.finish(batch.remarks(), faulty=bool(batch.refused))

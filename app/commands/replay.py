@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from xvamon.commands import options
+from xvamon.commands.reading_flags import ReadingFlags, Until, reads_files
 
 
 class Engine(StrEnum):
@@ -13,15 +14,19 @@ class Engine(StrEnum):
     REFERENCE = "reference"
 
 
+@reads_files
 def replay(
     files: options.Files,
+    flags: ReadingFlags,
     json: options.Json = False,
+    target: options.Output = None,
     engine: Annotated[Engine, typer.Option(help="reference turns the surrogates off.")] = Engine.SURROGATE,
     base: options.Base = None,
     own: options.Own = None,
     paths: options.Paths = None,
     dates: options.Dates = None,
     config: options.Config = None,
+    until: Until = None,
 ) -> None:
     """Run the monitor over recorded events, with no broker.
 
@@ -32,26 +37,27 @@ def replay(
 
         from xvamon.batch import Batch
         from xvamon.commands import output
+        from xvamon.commands.results import Results
         from xvamon.schemas.results import Breach, DeadLetter
         from xvamon.schemas.risk import Exposure
         from xvamon.streams.files import read_files
 
-        batch = Batch(read_files(files), settings, output.progress(streaming=json))
+        results = Results("Replay", files, json, target)
+        reading = flags.reading(settings, results.note, onward=True, until=until and until.date())
+        batch = Batch(read_files(files, reading), settings, output.progress(streaming=json))
         breaches: list[Breach] = []
         latest: dict[str, Exposure] = {}
         for message in batch.replay(surrogates=engine is Engine.SURROGATE):
-            if json:
-                output.print_json(message)
-            elif isinstance(message, DeadLetter):
-                output.print_refusal(message)
-            elif isinstance(message, Breach):
+            results.add(message, keep=isinstance(message, Breach | DeadLetter))
+            if isinstance(message, Breach):
                 breaches.append(message)
             elif isinstance(message, Exposure):
                 latest[message.netting_set] = message
 
+    exposures = [latest[name] for name in sorted(latest)]
+    for exposure in exposures:
+        results.keep(exposure)
     if not json:
         output.print_breaches(breaches)
-        output.print_exposures([latest[name] for name in sorted(latest)])
-    for remark in batch.remarks():
-        output.remark(remark)
-    raise typer.Exit(options.BAD_INPUT if batch.refused else 0)
+        output.print_exposures(exposures)
+    results.finish(batch.remarks(), faulty=bool(batch.refused), replay=True)

@@ -6,11 +6,15 @@ from typing import Annotated
 import typer
 
 from xvamon.commands import options
+from xvamon.commands.reading_flags import ReadingFlags, reads_files
 
 
+@reads_files
 def stress(
     files: options.Files,
+    flags: ReadingFlags,
     json: options.Json = False,
+    target: options.Output = None,
     scenarios: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Your own scenarios, as TOML. May be repeated.")
     ] = None,
@@ -30,25 +34,24 @@ def stress(
         from xvamon import what_if
         from xvamon.batch import Batch
         from xvamon.commands import output, what_if_output
+        from xvamon.commands.results import Results
         from xvamon.scenario_files import chosen_scenarios
-        from xvamon.schemas.results import DeadLetter
+        from xvamon.schemas.stress import Stress
         from xvamon.streams.files import read_files
 
+        results = Results("Stress scenarios", files, json, target)
         chosen = chosen_scenarios(scenarios or [], only or [])
-        batch = Batch(read_files(files), settings, output.progress(streaming=json))
-        results, unusable = [], False
+        entries = read_files(files, flags.reading(settings, results.note))
+        batch = Batch(entries, settings, output.progress(streaming=json))
+        stresses, unusable = [], False
         for message in what_if.stress(chosen, batch, settings):
             if isinstance(message, what_if.Unusable):
                 unusable = True
-                output.remark(f"Error: scenario {message.scenario}: {message.reason}")
-            elif json:
-                output.print_json(message)
-            elif isinstance(message, DeadLetter):
-                output.print_refusal(message)
-            else:
-                results.append(message)
+                results.note(f"Error: scenario {message.scenario}: {message.reason}")
+                continue
+            results.add(message)
+            if isinstance(message, Stress) and not json:
+                stresses.append(message)
 
-    what_if_output.print_stresses(results)
-    for remark in batch.remarks():
-        output.remark(remark)
-    raise typer.Exit(options.BAD_INPUT if batch.refused or unusable else 0)
+    what_if_output.print_stresses(stresses)
+    results.finish(batch.remarks(), faulty=bool(batch.refused) or unusable)

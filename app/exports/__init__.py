@@ -1,0 +1,1 @@
+"""Results as files: CSV, an Excel workbook or an HTML report."""

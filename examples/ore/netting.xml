@@ -1,0 +1,38 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<NettingSetDefinitions>
+  <NettingSet>
+    <NettingSetId>ACME-ISDA</NettingSetId>
+    <ActiveCSAFlag>false</ActiveCSAFlag>
+  </NettingSet>
+  <NettingSet>
+    <NettingSetId>BANK-CSA</NettingSetId>
+    <ActiveCSAFlag>true</ActiveCSAFlag>
+    <CSADetails>
+      <Bilateral>Bilateral</Bilateral>
+      <CSACurrency>EUR</CSACurrency>
+      <Index>EUR-ESTER</Index>
+      <ThresholdPay>250000</ThresholdPay>
+      <ThresholdReceive>250000</ThresholdReceive>
+      <MinimumTransferAmountPay>50000</MinimumTransferAmountPay>
+      <MinimumTransferAmountReceive>50000</MinimumTransferAmountReceive>
+      <IndependentAmount>
+        <IndependentAmountHeld>0</IndependentAmountHeld>
+        <IndependentAmountType>FIXED</IndependentAmountType>
+      </IndependentAmount>
+      <MarginingFrequency>
+        <CallFrequency>1D</CallFrequency>
+        <PostFrequency>1D</PostFrequency>
+      </MarginingFrequency>
+      <MarginPeriodOfRisk>2W</MarginPeriodOfRisk>
+      <EligibleCollaterals>
+        <Currencies>
+          <Currency>EUR</Currency>
+        </Currencies>
+      </EligibleCollaterals>
+    </CSADetails>
+  </NettingSet>
+  <NettingSet>
+    <NettingSetId>MÜHLE-ISDA</NettingSetId>
+    <ActiveCSAFlag>false</ActiveCSAFlag>
+  </NettingSet>
+</NettingSetDefinitions>

@@ -1,0 +1,1 @@
+"""ORE's portfolios, netting set definitions and fixings. Only what translates exactly is imported."""

@@ -1,0 +1,103 @@
+"""What every reader of files shares: the user's choices, and the form of what is read."""
+
+import datetime
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import msgspec
+
+from xvamon.models.market.conventions import Conventions
+from xvamon.models.market.settings import MarketSettings
+from xvamon.schemas.codec import dead_letter, decode
+from xvamon.schemas.events import Csa, Event
+from xvamon.schemas.results import DeadLetter
+
+_CHOICES = {"date_order": ("dmy", "mdy", "ymd"), "decimal": ("point", "comma"), "rates": ("percent", "decimal")}
+
+
+class FileError(ValueError):
+    """A whole file cannot be read. The message names the file and the cause."""
+
+
+class Entry(NamedTuple):
+    """One message of a file: what it decodes to, its UTF-8 JSON, and its place as `file:line`."""
+
+    event: Event | DeadLetter
+    raw: bytes
+    source: str
+
+    @classmethod
+    def of(cls, event: object, source: str) -> "Entry":
+        """From an event or its fields, with the checks that a message gets."""
+        raw = msgspec.json.encode(event)
+        return cls(decode(raw, source), raw, source)
+
+    @classmethod
+    def refused(cls, reason: str, original: bytes, source: str) -> "Entry":
+        return cls(dead_letter(reason, original, source), original, source)
+
+
+class Row(NamedTuple):
+    """An entry that was not written as JSON, and what else its file says of a trade."""
+
+    entry: Entry
+    counterparty: str | None = None
+    share_currency: str | None = None
+
+
+class Agreement(NamedTuple):
+    """Collateral terms for a netting set whose counterparty only its trades name."""
+
+    netting_set: str
+    csa: Csa | None
+    source: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read files. `date_order`, `decimal`, `rates` and `encoding` settle only what a file leaves open."""
+
+    date: datetime.date | None = None
+    """Stands in for a missing `ts`."""
+    index: str | None = None
+    """Whose rates a history holds."""
+    date_order: str | None = None
+    decimal: str | None = None
+    rates: str | None = None
+    encoding: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The field that a heading stands for, or nothing to ignore that column."""
+    onward: bool = False
+    """Whether a history gives every row from `date` to `until`, or only the last row up to `date`."""
+    until: datetime.date | None = None
+    live: bool = False
+    """Whether the events will join a book that the files do not show."""
+    market: MarketSettings = field(default_factory=MarketSettings)
+    note: Callable[[str], None] = lambda _: None
+    """Is told of whatever is skipped or assumed."""
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise FileError(f"{name} is {getattr(self, name)!r}: expected one of {', '.join(choices)}")
+
+    @cached_property
+    def conventions(self) -> Conventions:
+        return Conventions(self.market)
+
+    def ts(self, name: str) -> datetime.datetime:
+        """For the events of a file that gives none."""
+        if self.date is None:
+            raise FileError(f"{name} gives no ts: say which day it is for with --date YYYY-MM-DD")
+        return midnight(self.date)
+
+
+def midnight(day: datetime.date) -> datetime.datetime:
+    return datetime.datetime.combine(day, datetime.time(), datetime.UTC)
+
+
+def listed(items: list[str], most: int = 12) -> str:
+    """For a note, which must stay short however large the file."""
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
