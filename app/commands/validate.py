@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from xvamon.commands import options
+from xvamon.commands.reading_flags import ReadingFlags, reads_files
 
 if TYPE_CHECKING:
     from xvamon.validation.run import Stage
 
 
+@reads_files
 def validate(
+    flags: ReadingFlags,
     files: Annotated[
         list[Path] | None, typer.Argument(metavar="[FILE]...", help="A market and a book. Default: simulated ones.")
     ] = None,
@@ -33,10 +36,9 @@ def validate(
     config: options.Config = None,
 ) -> None:
     """Train surrogates, test them against the reference engine on new markets, and write a report."""
-    if report.is_dir() or not os.access(report if report.exists() else report.parent, os.W_OK):
-        raise typer.BadParameter(f"cannot write {report}", param_hint="--output")
-    if report.exists() and any(file.exists() and file.samefile(report) for file in files or ()):
-        raise typer.BadParameter(f"{report} is one of the files to read", param_hint="--output")
+    from xvamon.commands.results import check_target
+
+    check_target(report, files or [])
     with options.user_errors():
         settings = options.valuation_settings(config, base, None, paths, dates)
 
@@ -50,7 +52,8 @@ def validate(
         from xvamon.validation import run
         from xvamon.validation.findings import findings_of
 
-        batch = Batch(read_files(files) if files else run.simulated_entries(netting_sets, seed), settings)
+        reading = flags.reading(settings, output.remark)
+        batch = Batch(read_files(files, reading) if files else run.simulated_entries(netting_sets, seed), settings)
         for letter in batch.load():
             (output.print_json if json else output.print_refusal)(letter)
         today = batch.snapshot()
