@@ -75,7 +75,7 @@ class Publication:
         self._exposures = _Ledger(valuer.figures, settings, settings.exposure_interval_seconds)
         self._sensitivities = _Ledger(valuer.figures, settings, settings.sensitivity_interval_seconds)
         self._ledgers = self._exposures, self._sensitivities
-        self._batched_at = 0.0
+        self._batched_at, self._express = 0.0, False
         self._names: dict[int, str] = {}
         self._owned = np.zeros(0, np.bool_)
         self._flagged = np.zeros(0, np.bool_)
@@ -108,29 +108,21 @@ class Publication:
     ) -> list[Exposure | Sensitivities]:
         """What is due, for as long as there is time. `today` is the valuation date; `problems` apply to all."""
         clock, epoch = (now or ts).timestamp(), hash((today, *problems))
-        figures, limited = self._valuer.figures, now is not None
+        figures = self._valuer.figures
         pending = figures.source == Source.PENDING
-        current, outdated = self._owned & ~pending & (figures.behind == 0), self._owned & pending
+        current = self._owned & ~pending & (figures.behind == 0)
+        due = self._due(current, self._owned & pending, clock, epoch, limited=now is not None)
+        self.backlog = int(np.count_nonzero(due))
+        pressing = current & self._exposures.urgent
         # With no surrogate, figures last only until the next snapshot, so they go now whatever the budget.
-        fleeting = current & figures.unanchored & self._exposures.urgent
-        # A snapshot's first sensitivity differentiates every bootstrap, so under load the routine ones go in batches.
-        resting = figures.behind.any() and abs(clock - self._batched_at) < BATCH_SECONDS
-        self._batched_at = self._batched_at if resting else clock
-        differentiable = current & ~figures.unanchored & (self._sensitivities.urgent if resting else True)
-        due = [
-            self._exposures.due(current, clock, epoch, limited),
-            self._sensitivities.due(differentiable, clock, epoch, limited),
-        ]
-        # A flag is lifted at once: by the end of the interval, the row could be waiting again.
-        due[0] |= self._flagged & current
-        age = np.abs(clock - self._exposures.sent_at)
-        wait = np.where(self._flagged, self._settings.heartbeat_seconds, self._exposures.interval)
-        due[0] |= outdated & (self._exposures.sent_at > 0) & (age >= wait)
+        at_least = np.count_nonzero(pressing) if (pressing & figures.unanchored).any() else 1
+        # Under load, the exposure after a trade does not wait while others are built. They have the next cycle.
+        self._express = bool(pressing.any() and figures.behind.any() and not self._express)
+        if self._express:
+            due = [pressing, np.zeros_like(pressing)]
 
         messages: list[Exposure | Sensitivities] = []
         sent: tuple[list[int], list[int]] = [], []
-        self.backlog = int(np.count_nonzero(due))
-        at_least = np.count_nonzero(due[0] & current & self._exposures.urgent) if fleeting.any() else 1
         for kind, row in self._queue(due, current):
             if len(messages) >= at_least and not time_left():
                 break
@@ -148,6 +140,20 @@ class Publication:
         for ledger, rows in zip(self._ledgers, sent, strict=True):
             ledger.record(np.array(rows, np.int64), clock, epoch)
         return messages
+
+    def _due(self, current: Flags, outdated: Flags, clock: float, epoch: int, limited: bool) -> list[Flags]:
+        """The rows whose exposures are due, and those whose sensitivities are."""
+        figures, exposures, sensitivities = self._valuer.figures, self._exposures, self._sensitivities
+        # A snapshot's first sensitivity differentiates every bootstrap, so under load the routine ones go in batches.
+        resting = figures.behind.any() and abs(clock - self._batched_at) < BATCH_SECONDS
+        self._batched_at = self._batched_at if resting else clock
+        differentiable = current & ~figures.unanchored & (sensitivities.urgent if resting else True)
+        due = [exposures.due(current, clock, epoch, limited), sensitivities.due(differentiable, clock, epoch, limited)]
+        # A flag is lifted at once: by the end of the interval, the row could be waiting again.
+        due[0] |= self._flagged & current
+        wait = np.where(self._flagged, self._settings.heartbeat_seconds, exposures.interval)
+        due[0] |= outdated & (exposures.sent_at > 0) & (np.abs(clock - exposures.sent_at) >= wait)
+        return due
 
     def _queue(self, due: list[Flags], current: Flags) -> Iterator[tuple[int, int]]:
         """(kind, row): exposures after a trade or a breach, then their sensitivities, then the longest overdue."""

@@ -5,37 +5,22 @@ import os
 import random
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from xvamon.agents.cycle import BEHIND
-from xvamon.bench.cluster import Cluster, Memory
-from xvamon.bench.traffic import BenchError, Change, Figure, Traffic, now
+from xvamon.bench.cluster import Cluster
+from xvamon.bench.driver import Driver, Probe
+from xvamon.bench.traffic import Change, Figure, Traffic, now
 from xvamon.models.book import Book
-from xvamon.models.publication import OUT_OF_DATE
-from xvamon.schemas.events import Event, Limit, NettingSet, Trade
+from xvamon.schemas.events import Limit, NettingSet, Trade
 from xvamon.streams.simulator.book import SimulatedBook
 
-T = TypeVar("T")
 Findings = dict[str, float | None]
 
 
-class Probe(NamedTuple):
-    """Events to send, and the result that answers them, for the limit or netting set with this name."""
-
-    name: str
-    events: Sequence[Event]
-    answers: Callable[[Figure | Change], bool]
-
-
-PROBES_PER_SECOND = 10
-PATIENCE_SECONDS = 900.0
-"""For a first start, which compiles, and for the valuation of a large book."""
-_PROBE_PATIENCE_SECONDS = 30.0
 _CVA_USED, _WIDENING = 0.75, 2.0
 """Doubled spreads take a CVA limit from this utilisation to a breach."""
 _PFE_USED = 0.3, 0.95
@@ -55,21 +40,20 @@ class Trials:
         for terms in book.netting_sets:
             self._members[str(terms.counterparty)].append(terms.id)
         self._traded = [0] * len(book.netting_sets)
-        self._memory: list[Memory] = []
-        self._sampled = 0.0
+        self._driver = Driver(cluster, traffic, [terms.id for terms in book.netting_sets])
 
     def load(self) -> Findings:
         """Sends the book, and then limits that are sized on its first figures."""
         traffic, book = self._traffic, self._book
         trades = [self._trades(number) for number in range(len(book.netting_sets))]
         versions = {terms.id: _version(terms, theirs) for terms, theirs in zip(book.netting_sets, trades, strict=True)}
-        self._until(lambda: self._run(0.2) or self._cluster.ready(), "a ready worker")
+        self._driver.until(lambda: self._driver.run(0.2) or self._cluster.ready(), "a ready worker")
         started = time.time()
         traffic.send(chain(book.market.fixings(book.start), book.market.quotes(book.start), *trades))
         traffic.flush()
         traffic.send(book.netting_sets)  # last, so that no netting set is valued with half of its trades
         traffic.rate = self._rate
-        seconds = self._all_figures(lambda figure: figure.book_version == versions[figure.netting_set]) - started
+        seconds = self._driver.all_figures(lambda figure: figure.book_version == versions[figure.netting_set]) - started
         for number, (name, members) in enumerate(self._members.items()):
             amount = max(sum(traffic.figures[member].cva for member in members) / _CVA_USED, _SMALLEST_LIMIT)
             self._limits.append(Limit(ts=now(), id=f"CVA-{number}", counterparty=name, metric="cva", amount=amount))
@@ -79,7 +63,7 @@ class Trials:
                 Limit(ts=now(), id=f"PFE-{number}", netting_set=name, metric="pfe", amount=amount, warn_at=0.9)
             )
         traffic.send(self._limits)
-        self._settle()
+        self._driver.settle()
         return {"limits": len(self._limits), "load_seconds": seconds}
 
     def breaches(self, seconds: float) -> Findings:
@@ -94,12 +78,12 @@ class Trials:
         def narrow(widened: Sequence[Limit]) -> None:
             for limit in widened:
                 traffic.send(market.widen(now(), str(limit.counterparty), 1 / _WIDENING))
-            self._until(lambda: not any(map(self._breached, widened)), "the probed limits to clear")
+            self._driver.until(lambda: not any(map(self._breached, widened)), "the probed limits to clear")
 
         found: Findings = {}
         with self._costs(found):
-            delays, unanswered = self._probe(limits, widen, narrow, seconds)
-        self._settle()
+            delays, unanswered = self._driver.probe(limits, widen, narrow, seconds)
+        self._driver.settle()
         return {"breaches": len(delays), "breaches_missed": unanswered} | _quantiles("tick_to_breach", delays) | found
 
     def trades(self, seconds: float) -> Findings:
@@ -112,7 +96,7 @@ class Trials:
             version = _version(terms, trades)
             return Probe(terms.id, trades[-1:], lambda x: isinstance(x, Figure) and x.book_version == version)
 
-        delays, unanswered = self._probe(range(len(self._traded)), book_one, lambda _: None, seconds)
+        delays, unanswered = self._driver.probe(range(len(self._traded)), book_one, lambda _: None, seconds)
         return {"new_trades": len(delays), "trades_missed": unanswered} | _quantiles("trade_to_exposure", delays)
 
     def shock(self) -> Findings:
@@ -120,11 +104,12 @@ class Trials:
         traffic, market = self._traffic, self._book.market
         earlier = {limit.id for limit in self._limits if self._breached(limit)}
         traffic.send(market.shock(ts := now(), 1.0))
-        ended = self._all_figures(lambda figure: figure.ts > ts)  # a later tick shows that none of the shock is missing
+        # A figure that answers a later tick has seen the whole shock.
+        ended = self._driver.all_figures(lambda figure: figure.ts > ts)
         over = [x for x in self._limits if x.id not in earlier and self._utilisation(x) > _CLEARLY_OVER]
-        self._until(lambda: all(map(self._breached, over)), "the shock's breaches")
+        self._driver.until(lambda: all(map(self._breached, over)), "the shock's breaches")
         received = [traffic.changes[limit.id].received - ts.timestamp() for limit in over]
-        recovered = self._settle()
+        recovered = self._driver.settle()
         return {
             "shock_seconds": max([ended - ts.timestamp(), *received]),
             "shock_first_breach_seconds": min(received, default=None),
@@ -142,11 +127,11 @@ class Trials:
             thirds[third].append(1000 * (result.received - result.ts.timestamp()))
 
         traffic.rate, traffic.on_result = rate, note
-        self._run(seconds)
+        self._driver.run(seconds)
         achieved = (traffic.ticks - sent) / (time.time() - started)
         traffic.rate, traffic.on_result = self._rate, lambda _: None
         first, _, last = (float(np.median(lags)) if lags else None for lags in thirds)
-        self._settle()
+        self._driver.settle()
         return {
             "flood_ticks_per_second": achieved,
             "flood_first_lag_ms": first,
@@ -156,17 +141,21 @@ class Trials:
 
     def soak(self, seconds: float) -> Findings:
         """Goes on ticking for that long, with a trade a second. The peaks are those of the whole run so far."""
-        before = len(self._memory)
+        before, networks = len(self._driver.memory), self._cluster.metrics()["networks"]
         for _ in range(math.ceil(seconds)):
             number = self._random.randrange(len(self._traded))
             self._traded[number] += 1
             self._traffic.send(self._trades(number)[-1:])
-            self._run(1.0)
-        workers = [memory.worker for memory in self._memory]
-        found: Findings = {"worker_peak_mb": max(workers), "trainer_peak_mb": max(m.trainer for m in self._memory)}
+            self._driver.run(1.0)
+        workers = [memory.worker for memory in self._driver.memory]
+        found: Findings = {
+            "worker_peak_mb": max(workers),
+            "trainer_peak_mb": max(m.trainer for m in self._driver.memory),
+        }
         if len(soaked := workers[before:]) >= 4:
             quarters = np.array_split(soaked, 4)
             found |= {f"soak_quarter_{n}_mb": float(np.median(part)) for n, part in enumerate(quarters, 1)}
+            found["networks_before_soak"] = networks
         return found | {"networks": self._cluster.metrics()["networks"]}
 
     def restart(self) -> Findings:
@@ -181,8 +170,8 @@ class Trials:
                 first.append(figure.received)
             return figure.ts > killed
 
-        ended = self._all_figures(fresh)
-        self._settle()
+        ended = self._driver.all_figures(fresh)
+        self._driver.settle()
         return {"restart_first_seconds": first[0] - ts.timestamp(), "restart_all_seconds": ended - ts.timestamp()}
 
     def _trades(self, number: int) -> list[Trade]:
@@ -197,43 +186,6 @@ class Trials:
 
     def _breached(self, limit: Limit) -> bool:
         return (change := self._traffic.changes.get(limit.id)) is not None and change.status == "breached"
-
-    def _probe(
-        self,
-        targets: Sequence[T],
-        make: Callable[[T], Probe],
-        reset: Callable[[Sequence[T]], None],
-        seconds: float,
-    ) -> tuple[list[float], int]:
-        """The delays, and how many probes had no answer. Those count with the time that they were waited for.
-
-        Probes go at random moments, without waiting for answers, so a stall counts against every probe that it meets.
-        No target is probed again before it has answered and been reset.
-        """
-        delays: list[float] = []
-        waiting: dict[str, tuple[float, Probe]] = {}
-        wanted, unanswered = math.ceil(seconds * PROBES_PER_SECOND), 0
-
-        def note(result: Figure | Change) -> None:
-            name = result.limit if isinstance(result, Change) else result.netting_set
-            if name in waiting and waiting[name][1].answers(result):
-                delays.append(result.received - waiting.pop(name)[0])
-
-        self._traffic.on_result = note
-        while targets and (left := wanted - len(delays)):
-            chosen, due = self._random.sample(targets, min(left, len(targets))), time.time()
-            for target in chosen:
-                due += self._random.expovariate(PROBES_PER_SECOND)
-                self._run(due - time.time())
-                probe = make(target)
-                waiting[probe.name] = time.time(), probe
-                self._traffic.send(probe.events)
-            self._run(_PROBE_PATIENCE_SECONDS, lambda: not waiting)
-            unanswered += len(waiting)
-            delays += [time.time() - waiting.pop(name)[0] for name in list(waiting)]
-            reset(chosen)
-        self._traffic.on_result = lambda _: None
-        return delays, unanswered
 
     @contextmanager
     def _costs(self, found: Findings) -> Iterator[None]:
@@ -252,51 +204,6 @@ class Trials:
             count = rate(timer.format("count"))
             found[f"{stage}_ms"] = 1000 * rate(timer.format("sum")) / count if count else None
         found["load_average"] = os.getloadavg()[0]
-
-    def _all_figures(self, fresh: Callable[[Figure], bool]) -> float:
-        """When the last netting set had a fresh figure that is not flagged as out of date."""
-        missing, ended = {terms.id for terms in self._book.netting_sets}, 0.0
-
-        def note(result: Figure | Change) -> None:
-            nonlocal ended
-            if isinstance(result, Change) or OUT_OF_DATE in result.problems or BEHIND in result.problems:
-                return
-            if result.netting_set in missing and fresh(result):
-                missing.remove(result.netting_set)
-                ended = result.received
-
-        self._traffic.on_result = note
-        self._until(lambda: not missing, "every netting set's figures")
-        self._traffic.on_result = lambda _: None
-        return ended
-
-    def _settle(self) -> float:
-        """When the workers had no backlog left, to within a second. One trial's must not count against the next."""
-
-        def settled() -> bool:
-            self._run(1.0)
-            metrics = self._cluster.metrics()
-            return not (metrics["unstored_breaches"] or metrics["statuses_held"] or metrics["netting_sets/pending"])
-
-        self._until(settled, "the workers to catch up")
-        return time.time()
-
-    def _until(self, done: Callable[[], bool], what: str) -> None:
-        if not self._run(PATIENCE_SECONDS, done):
-            raise BenchError(f"waited {PATIENCE_SECONDS:g} s for {what}")
-
-    def _run(self, seconds: float, done: Callable[[], bool] = lambda: False) -> bool:
-        """Keeps the traffic going, and returns whether it was `done` in time."""
-        deadline = time.time() + seconds
-        while not done():
-            if (clock := time.time()) >= deadline:
-                return False
-            if clock >= self._sampled + 1:
-                self._cluster.check()
-                self._memory.append(self._cluster.memory())
-                self._sampled = clock
-            self._traffic.step()
-        return True
 
 
 def _version(terms: NettingSet, trades: list[Trade]) -> str:

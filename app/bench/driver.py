@@ -1,0 +1,121 @@
+"""Keeps the ticks flowing while it sends probes and waits for results."""
+
+import math
+import random
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+from xvamon.agents.cycle import BEHIND
+from xvamon.bench.cluster import Cluster, Memory
+from xvamon.bench.traffic import BenchError, Change, Figure, Traffic
+from xvamon.models.publication import OUT_OF_DATE
+from xvamon.schemas.events import Event
+
+T = TypeVar("T")
+
+PROBES_PER_SECOND = 10
+PATIENCE_SECONDS = 900.0
+"""For a first start, which compiles, and for the valuation of a large book."""
+_PROBE_PATIENCE_SECONDS = 30.0
+
+
+class Probe(NamedTuple):
+    """Events to send, and the result that answers them, for the limit or netting set with this name."""
+
+    name: str
+    events: Sequence[Event]
+    answers: Callable[[Figure | Change], bool]
+
+
+class Driver:
+    """Times are Unix's."""
+
+    def __init__(self, cluster: Cluster, traffic: Traffic, netting_sets: Sequence[str]) -> None:
+        self.memory: list[Memory] = []
+        """A sample for each second so far."""
+        self._cluster, self._traffic, self._netting_sets = cluster, traffic, netting_sets
+        self._random = random.Random("probes")
+        self._sampled = 0.0
+
+    def probe(
+        self,
+        targets: Sequence[T],
+        make: Callable[[T], Probe],
+        reset: Callable[[Sequence[T]], None],
+        seconds: float,
+    ) -> tuple[list[float], int]:
+        """The delays, and how many probes had no answer. Those count with the time that they were waited for.
+
+        Probes go at random moments, without waiting for answers, so a stall counts against every probe that it meets.
+        No target is probed again before it has answered and been reset.
+        """
+        delays: list[float] = []
+        waiting: dict[str, tuple[float, Probe]] = {}
+        wanted, unanswered = math.ceil(seconds * PROBES_PER_SECOND), 0
+
+        def note(result: Figure | Change) -> None:
+            name = result.limit if isinstance(result, Change) else result.netting_set
+            if name in waiting and waiting[name][1].answers(result):
+                delays.append(result.received - waiting.pop(name)[0])
+
+        self._traffic.on_result = note
+        while targets and (left := wanted - len(delays)):
+            chosen, due = self._random.sample(targets, min(left, len(targets))), time.time()
+            for target in chosen:
+                due += self._random.expovariate(PROBES_PER_SECOND)
+                self.run(due - time.time())
+                probe = make(target)
+                waiting[probe.name] = time.time(), probe
+                self._traffic.send(probe.events)
+            self.run(_PROBE_PATIENCE_SECONDS, lambda: not waiting)
+            unanswered += len(waiting)
+            delays += [time.time() - waiting.pop(name)[0] for name in list(waiting)]
+            reset(chosen)
+        self._traffic.on_result = lambda _: None
+        return delays, unanswered
+
+    def all_figures(self, fresh: Callable[[Figure], bool]) -> float:
+        """When the last netting set had a fresh figure that is not flagged as out of date."""
+        missing, ended = set(self._netting_sets), 0.0
+
+        def note(result: Figure | Change) -> None:
+            nonlocal ended
+            if isinstance(result, Change) or OUT_OF_DATE in result.problems or BEHIND in result.problems:
+                return
+            if result.netting_set in missing and fresh(result):
+                missing.remove(result.netting_set)
+                ended = result.received
+
+        self._traffic.on_result = note
+        self.until(lambda: not missing, "every netting set's figures")
+        self._traffic.on_result = lambda _: None
+        return ended
+
+    def settle(self) -> float:
+        """When the workers had no backlog left, to within a second. One trial's must not count against the next."""
+
+        def settled() -> bool:
+            self.run(1.0)
+            metrics = self._cluster.metrics()
+            return not (metrics["unstored_breaches"] or metrics["statuses_held"] or metrics["netting_sets/pending"])
+
+        self.until(settled, "the workers to catch up")
+        return time.time()
+
+    def until(self, done: Callable[[], bool], what: str) -> None:
+        if not self.run(PATIENCE_SECONDS, done):
+            raise BenchError(f"waited {PATIENCE_SECONDS:g} s for {what}")
+
+    def run(self, seconds: float, done: Callable[[], bool] = lambda: False) -> bool:
+        """Keeps the traffic going, and returns whether it was `done` in time."""
+        deadline = time.time() + seconds
+        while not done():
+            if (clock := time.time()) >= deadline:
+                return False
+            if clock >= self._sampled + 1:
+                self._cluster.check()
+                self.memory.append(self._cluster.memory())
+                self._sampled = clock
+            self._traffic.step()
+        return True
