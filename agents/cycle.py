@@ -23,14 +23,15 @@ from xvamon.streams.decoding import refuse
 
 log = logging.getLogger(__name__)
 
-CHECK_SECONDS, PUBLISH_SECONDS = 0.02, 0.01
-"""Budgets. What does not fit waits for the next cycle, so that a shock does not hold up the ticks behind it."""
+CHECK_SECONDS, PUBLISH_SECONDS = 0.03, 0.006
+"""Budgets of this thread's processor time, so that a busy machine slows every stage alike and starves none. What does
+not fit waits for the next cycle, so that a shock does not hold up the ticks behind it."""
 BEHIND = "the worker is behind its input, so the market or the book may be out of date, and no limit changes status"
 
 
 def _budget(seconds: float) -> Callable[[], bool]:
-    deadline = time.monotonic() + seconds
-    return lambda: time.monotonic() < deadline
+    deadline = time.thread_time() + seconds
+    return lambda: time.thread_time() < deadline
 
 
 class Cycle:

@@ -28,6 +28,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 REPORT_SECONDS = 0.5
+REPORT_SHARE = 0.01
+"""Of the time, at most, that goes to renewing the metrics of a large book."""
 TRAIN_SECONDS = 0.5
 AUDIT_SHARE = 0.1
 """Of the time, at most, that audits take. An audit cannot be interrupted, so this share of ticks waits for one."""
@@ -61,7 +63,7 @@ class RiskAgent:
         self._has_caught_up = False
         self._checkpointed: Offsets = {}
         self._last = dict.fromkeys(("checkpoint", "report", "train"), 0.0)
-        self._next_audit = 0.0
+        self._next_audit = self._report_pause = 0.0
         self._running = asyncio.Lock()
         self.services.readiness.report("input", "catching up")
 
@@ -105,8 +107,10 @@ class RiskAgent:
         await self.right_of_way.give()
         self.outlet.add(await self.compute(cycle.publish))
         await self.right_of_way.give()
-        if self._due("report", REPORT_SECONDS / 10 if found else REPORT_SECONDS):
+        if self._due("report", max(REPORT_SECONDS / 10 if found else REPORT_SECONDS, self._report_pause)):
+            started = time.monotonic()
             await self.compute(cycle.report)
+            self._report_pause = min((time.monotonic() - started) / REPORT_SHARE, 4 * REPORT_SECONDS)
         if cycle.monitor.busy:
             self.wake()
         if self._due("train", TRAIN_SECONDS):

@@ -47,9 +47,10 @@ class Drift:
         self._markets[:] = np.nan
 
 
-def in_turn(figures: Figures) -> Flags:
-    """The rows that are furthest behind."""
+def in_turn(figures: Figures, urgent: Flags) -> Flags:
+    """The rows that are furthest behind, and as many urgent ones as a cycle can publish."""
     chosen = np.zeros(len(figures.behind), np.bool_)
+    chosen[np.flatnonzero(urgent & (figures.behind > 0))[: TURN // 4]] = True
     chosen[np.argsort(-figures.behind, kind="stable")[: max(TURN, len(figures.rows) // (OLDEST - 2))]] = True
     return chosen & (figures.behind > 0)
 

@@ -108,7 +108,7 @@ class Monitor:
         if self.snapshot is None:
             return []
         if self.valuer.figures.behind.any():
-            self.valuer.serve(in_turn(self.valuer.figures) | self._publication.urgent)
+            self.valuer.serve(in_turn(self.valuer.figures, self._publication.urgent))
         farewells, self._farewells = self._farewells, []
         problems = self.common_problems(now)
         return [*farewells, *self._publication.messages(ts, now, self.snapshot.date, problems, time_left)]

@@ -15,7 +15,8 @@ from xvamon.schemas.risk import Exposure, Sensitivities
 OUT_OF_DATE = "these figures are out of date: the netting set is waiting for the reference engine"
 NEGLIGIBLE = 0.005
 """In the base currency. No smaller move is material."""
-BATCH_SECONDS = 0.1
+LEAST_ROUTINE = 8
+"""Other messages that go in every such cycle, so that trades and breaches cannot starve them."""
 
 
 class _Ledger:
@@ -75,7 +76,7 @@ class Publication:
         self._exposures = _Ledger(valuer.figures, settings, settings.exposure_interval_seconds)
         self._sensitivities = _Ledger(valuer.figures, settings, settings.sensitivity_interval_seconds)
         self._ledgers = self._exposures, self._sensitivities
-        self._batched_at, self._express = 0.0, False
+        self._express = False
         self._names: dict[int, str] = {}
         self._owned = np.zeros(0, np.bool_)
         self._flagged = np.zeros(0, np.bool_)
@@ -96,7 +97,7 @@ class Publication:
 
     @property
     def urgent(self) -> Flags:
-        return self._owned & (self._exposures.urgent | self._sensitivities.urgent | self._flagged)
+        return self._owned & self._exposures.urgent
 
     def hasten(self, rows: list[int]) -> None:
         """Has these rows published as soon as they have figures, whether or not those have moved."""
@@ -114,8 +115,9 @@ class Publication:
         due = self._due(current, self._owned & pending, clock, epoch, limited=now is not None)
         self.backlog = int(np.count_nonzero(due))
         pressing = current & self._exposures.urgent
-        # With no surrogate, figures last only until the next snapshot, so they go now whatever the budget.
-        at_least = np.count_nonzero(pressing) if (pressing & figures.unanchored).any() else 1
+        # In a large book these figures last only until the next snapshot, so they go now whatever the budget.
+        fleeting = figures.behind.any() or (pressing & figures.unanchored).any()
+        at_least = np.count_nonzero(pressing) + LEAST_ROUTINE if fleeting else 1
         # Under load, the exposure after a trade does not wait while others are built. They have the next cycle.
         self._express = bool(pressing.any() and figures.behind.any() and not self._express)
         if self._express:
@@ -144,10 +146,7 @@ class Publication:
     def _due(self, current: Flags, outdated: Flags, clock: float, epoch: int, limited: bool) -> list[Flags]:
         """The rows whose exposures are due, and those whose sensitivities are."""
         figures, exposures, sensitivities = self._valuer.figures, self._exposures, self._sensitivities
-        # A snapshot's first sensitivity differentiates every bootstrap, so under load the routine ones go in batches.
-        resting = figures.behind.any() and abs(clock - self._batched_at) < BATCH_SECONDS
-        self._batched_at = self._batched_at if resting else clock
-        differentiable = current & ~figures.unanchored & (sensitivities.urgent if resting else True)
+        differentiable = current & ~figures.unanchored
         due = [exposures.due(current, clock, epoch, limited), sensitivities.due(differentiable, clock, epoch, limited)]
         # A flag is lifted at once: by the end of the interval, the row could be waiting again.
         due[0] |= self._flagged & current

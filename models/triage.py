@@ -50,8 +50,6 @@ class Triage:
         figures, done = self._valuer.figures, np.zeros_like(self.valued)
         while True:
             needed, urgency = self._demand(confirming)
-            if confirming:  # explaining a change of status takes the derivatives, which may as well make an anchor
-                self._value(np.flatnonzero(figures.unanchored & done & (urgency == CROSSED)).tolist())
             needed &= ~done
             if not needed.any() or (done.any() and not time_left()):
                 break
@@ -60,7 +58,11 @@ class Triage:
                 self._work_off(needed, urgency, done)
                 continue
             for row in self._turns(needed, urgency, done):
-                self._value(self._take_turn(row, needed, done))
+                turn = self._take_turn(row, needed, done)
+                # Under load a clear change of status needs only the figure, since its surrogates can serve on.
+                # Nor does a trade's figure wait for its surrogate, which the next cycle makes.
+                quick = (urgency[turn] == CROSSED) & (figures.source[turn] == Source.SURROGATE) | self.traded[turn]
+                self._value(turn, anchor=not (figures.behind.any() and quick.all()))
                 if not time_left():
                     break
         self.traded &= ~done

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from xvamon.models.arrays import Flags, Floats, Ints, Singles
+from xvamon.models.chains import Chains
 from xvamon.models.drift import TURN, Drift
 from xvamon.models.exposure.adjustments import OwnSide, accrued, credit_sensitivities
 from xvamon.models.exposure.contributions import cva_by_trade
@@ -19,7 +20,6 @@ from xvamon.models.exposure.grid import profile_days
 from xvamon.models.exposure.layout import ENE, EPE, PFE
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import Plan, plan_of, resolve_portfolio
-from xvamon.models.exposure.sensitivities import quote_jacobian
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.figures import Figures, Source
 from xvamon.models.market.conventions import Conventions
@@ -68,6 +68,7 @@ class Valuer:
         """By date: what undoes the discounting."""
         self._started = False
         self._audit_turn = 0
+        self.chains = Chains()
         self._drift, self._threads = Drift(), ThreadPoolExecutor(_THREADS, "engine")
 
     def put(self, portfolio: Portfolio, plan: Plan | None = None) -> None:
@@ -159,7 +160,9 @@ class Valuer:
             touched |= figures.source == Source.SURROGATE  # the bound on CVA depends on credit too
         self.growth, weights = np.exp(accrued(snapshot.blocks.get(curve), figures.days)), self._counterparties.weights
         touched |= figures.behind > 0
-        if hurried and len(self.fleet.bank.served) > TURN:
+        hurried = hurried and len(self.fleet.bank.served) > TURN
+        self.chains.advance(snapshot, self.fleet.bank.parameters.values if hurried else None)
+        if hurried:
             self._drift.leave_behind(figures, self.fleet.bank, touched, weights, self._party)
         else:
             self._drift.forget()
@@ -200,7 +203,7 @@ class Valuer:
     def revalue(self, *netting_sets: str, anchor: bool = True) -> None:
         """Renews rows with the reference engine, audits the surrogates' figures if they had any, and re-anchors them.
 
-        Without `anchor` it takes a third of the time, and the rows are marked `unanchored`.
+        Without `anchor` it takes a third of the time, and rows that no surrogate was serving are marked `unanchored`.
         """
         positions, snapshot = [self._positions[name] for name in netting_sets], self._snapshot
         self._renew_credit()
@@ -228,7 +231,7 @@ class Valuer:
         cva, peak_pfe, bound = figures.cva[row], figures.peak_pfe[row], error_bound(figures, row)
 
         self._write(position, valuation)
-        figures.unanchored[row] = bool(valuation and self._surrogates.enabled and not detail)
+        figures.unanchored[row] = bool(valuation and self._surrogates.enabled and not detail and not served)
         figures.problems_version[row] += self.problems(netting_set) != problems
 
         if served:
@@ -238,13 +241,14 @@ class Valuer:
                 (true_cva, float(cva - true_cva), bound.cva),
                 (true_pfe, float(peak_pfe - true_pfe), bound.peak_pfe),
             )
-            self.fleet.record(Audit(netting_set, snapshot.id, kind, *by_cva, *by_pfe))
+            self.fleet.record(audit := Audit(netting_set, snapshot.id, kind, *by_cva, *by_pfe))
+            figures.unanchored[row] = not detail and audit.excess > 1
         if valuation and plan.simulated and detail and _NOT_FINITE not in position.problems:
             self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, self.loss_weights(row))
             bank.note_figures(row, figures.cva[row], figures.peak_pfe[row])
             # The surrogate now holds the Jacobian, in half the memory.
             position.valuation = replace(valuation, out=valuation.out._replace(jacobian=np.zeros((0, 0, 0))))
-        elif not figures.unanchored[row]:
+        elif detail or not (valuation and self._surrogates.enabled) or _NOT_FINITE in position.problems:
             bank.remove(row)
 
     def _write(self, position: Position, valuation: Valuation | None) -> None:
@@ -341,12 +345,27 @@ class Valuer:
             position.slopes = _slopes(value(position.plan.simulated, self._snapshot, self._engine, Detail.DERIVATIVES))
         return position.slopes
 
+    def near_slopes(self, netting_set: str) -> Singles | None:
+        """As `slopes`, but those at the surrogate's anchor if the last run had none and no collateral bends them."""
+        position = self._positions[netting_set]
+        served = self.fleet.bank.served.get(position.row)
+        if position.slopes is not None or not served or position.portfolio.csa:
+            return self.slopes(netting_set)
+        if np.isnan(self.fleet.bank.parameters.values[served.columns]).any():  # a curve has other pillars now
+            return self.slopes(netting_set)
+        surrogate, form = served.surrogate, served.surrogate.form
+        slopes = surrogate.jacobian(surrogate.anchor)[:, (EPE, PFE), : form.dates].transpose(1, 2, 0).copy()
+        slopes[1] /= form.bond(surrogate.anchor)[:, None]  # a surrogate's PFE is discounted
+        pfe = self.figures.pfe[position.row, : form.dates, None]
+        slopes[1, :, : form.discounting.shape[1]] += form.discounting * pfe
+        return slopes.astype(np.float32)
+
     def sensitivities(self, netting_set: str, ts: datetime, problems: Iterable[str] = ()) -> Sensitivities:
         position, figures = self._positions[netting_set], self.figures
         cva: dict[str, float] = {}
         peak_pfe: dict[str, float] = {}
         if position.reads and _NOT_FINITE not in position.problems:
-            keys, chain = quote_jacobian(position.reads, self._snapshot)
+            keys, chain = self.chains.of(position.reads)
             cva, peak_pfe = (dict(zip(keys, row, strict=True)) for row in (self._gradients(position) @ chain).tolist())
             name, epe = position.portfolio.counterparty, figures.epe[position.row]
             for key, change in credit_sensitivities(self._snapshot.credit, name, figures.days, epe).items():

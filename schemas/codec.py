@@ -8,7 +8,7 @@ from typing import TypeVar, get_args
 import msgspec
 
 from xvamon.schemas.checks import CheckRequest
-from xvamon.schemas.events import Event
+from xvamon.schemas.events import Event, Quote
 from xvamon.schemas.fields import EARLIEST, LATEST, SCHEMA_VERSION, Timestamp
 from xvamon.schemas.results import DeadLetter, Result
 
@@ -52,6 +52,19 @@ def decode(raw: bytes | None, source: str = "") -> Event | DeadLetter:
     if not EARLIEST.year <= event.ts.year < LATEST.year:
         return dead_letter(f"ts {event.ts.isoformat()} is outside {EARLIEST} to {LATEST}", raw, source)
     return event
+
+
+def decode_quotes(raws: list[bytes]) -> list[Quote] | None:
+    """What `decode` gives for each, in half the time, if they are all plain quotes. Otherwise None."""
+    try:
+        joined = b"".join(raws)
+        if max(map(len, raws)) > MAX_MESSAGE_BYTES or joined.count(b"{") + joined.count(b"[") != len(raws):
+            return None
+        quotes = [event for event in map(_DECODER.decode, raws) if type(event) is Quote]
+    except (msgspec.DecodeError, ValueError, OverflowError, TypeError):
+        return None
+    years = {quote.ts.year for quote in quotes}
+    return quotes if len(quotes) == len(raws) and min(years) >= EARLIEST.year and max(years) < LATEST.year else None
 
 
 def decode_request(raw: bytes | None) -> CheckRequest:

@@ -1,12 +1,13 @@
 """Reads every tick, in batches, with no consumer group: each worker needs the whole market."""
 
+import asyncio
 import time
 from dataclasses import dataclass, field
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from xvamon.infra.store.dead_letters import Refusal
-from xvamon.schemas.codec import decode
+from xvamon.schemas.codec import decode, decode_quotes
 from xvamon.schemas.events import Fixing, MarketEvent, Quote
 from xvamon.streams.decoding import refuse, refuse_decoded
 from xvamon.streams.settings import KafkaSettings
@@ -17,7 +18,7 @@ QUIET_MS = 8
 LONGEST_BURST = 0.1
 LONGEST_BACKLOG = 1.0
 """Seconds for which ticks are gathered while more with their `ts` arrive, and while the broker has more."""
-CHUNK = 2000
+CHUNK = 1000
 """Records decoded before the event loop gets a turn."""
 MOST_TICKS = 100_000
 
@@ -66,6 +67,8 @@ class TickReader:
         for records in fetched.values():
             self._decode(records)
         backlog = self._note_positions()
+        if backlog:
+            await asyncio.sleep(0)  # `getmany` does not suspend while it has records in hand
         waited, count = now - self._since, len(gathered.accepted) + len(gathered.refused)
         if backlog and waited < LONGEST_BACKLOG and count < MOST_TICKS:
             return None
@@ -96,6 +99,11 @@ class TickReader:
 
     def _decode(self, records: list[ConsumerRecord]) -> None:
         accepted, refused, now = self._gathered.accepted, self._gathered.refused, time.time()
+        if quotes := decode_quotes([record.value for record in records]):
+            earliest = min(now, min([record.timestamp for record in records]) / 1000)
+            if max([quote.ts for quote in quotes]).timestamp() - earliest <= self._future_tolerance:
+                accepted += zip(quotes, records, strict=True)
+                return
         for record in records:
             event = decode(record.value)
             if not isinstance(event, Quote | Fixing):

@@ -1,6 +1,5 @@
 """Keeps the ticks flowing while it sends probes and waits for results."""
 
-import math
 import random
 import time
 from collections.abc import Callable, Sequence
@@ -14,10 +13,13 @@ from xvamon.schemas.events import Event
 
 T = TypeVar("T")
 
-PROBES_PER_SECOND = 10
+PROBES_PER_SECOND = 5
 PATIENCE_SECONDS = 900.0
 """For a first start, which compiles, and for the valuation of a large book."""
 _PROBE_PATIENCE_SECONDS = 30.0
+_BACKLOGS = "unstored_breaches", "statuses_held", "netting_sets/pending", "consumer_lag/reference.events"
+_BACKGROUND_CHANGES = 5
+"""Changes of status in a second that a calm market can make."""
 
 
 class Probe(NamedTuple):
@@ -43,7 +45,7 @@ class Driver:
         targets: Sequence[T],
         make: Callable[[T], Probe],
         reset: Callable[[Sequence[T]], None],
-        seconds: float,
+        wanted: int,
     ) -> tuple[list[float], int]:
         """The delays, and how many probes had no answer. Those count with the time that they were waited for.
 
@@ -52,7 +54,7 @@ class Driver:
         """
         delays: list[float] = []
         waiting: dict[str, tuple[float, Probe]] = {}
-        wanted, unanswered = math.ceil(seconds * PROBES_PER_SECOND), 0
+        unanswered = 0
 
         def note(result: Figure | Change) -> None:
             name = result.limit if isinstance(result, Change) else result.netting_set
@@ -93,12 +95,15 @@ class Driver:
         return ended
 
     def settle(self) -> float:
-        """When the workers had no backlog left, to within a second. One trial's must not count against the next."""
+        """When the workers had no backlog left, to within two seconds. One trial's must not count against the next."""
 
         def settled() -> bool:
+            self.run(0.5)
+            before = self._cluster.metrics()["published_total/risk.breaches"]
             self.run(1.0)
             metrics = self._cluster.metrics()
-            return not (metrics["unstored_breaches"] or metrics["statuses_held"] or metrics["netting_sets/pending"])
+            changes = metrics["published_total/risk.breaches"] - before
+            return changes <= _BACKGROUND_CHANGES and not any(metrics[name] for name in _BACKLOGS)
 
         self.until(settled, "the workers to catch up")
         return time.time()

@@ -12,7 +12,7 @@ from xvamon.schemas.events import Event, Fixing, Quote, Trade
 from xvamon.streams.simulator.market import SimulatedMarket
 from xvamon.streams.topics import Topics
 
-STEP_SECONDS = 0.005
+STEP_SECONDS = 0.01
 """The ticks of one step share a `ts`."""
 _CLIENT = {"log_level": 0, "socket.nagle.disable": True}
 _TOPICS = Topics.named()

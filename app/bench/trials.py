@@ -23,6 +23,8 @@ Findings = dict[str, float | None]
 
 _CVA_USED, _WIDENING = 0.75, 2.0
 """Doubled spreads take a CVA limit from this utilisation to a breach."""
+_WIDEST_SPREAD = 0.02
+"""A weaker name is so likely to default already that doubling its spreads may not."""
 _PFE_USED = 0.3, 0.95
 _SMALLEST_LIMIT = 100.0
 _CLEARLY_OVER = 1.05
@@ -66,10 +68,12 @@ class Trials:
         self._driver.settle()
         return {"limits": len(self._limits), "load_seconds": seconds}
 
-    def breaches(self, seconds: float) -> Findings:
+    def breaches(self, count: int) -> Findings:
         """Each probe doubles one counterparty's CDS spreads, which alone takes its CVA limit to a breach."""
         traffic, market = self._traffic, self._book.market
+        spreads = {quote.key: quote.value for quote in market.quotes(now())}
         limits = [limit for limit in self._limits if limit.counterparty and limit.amount != _SMALLEST_LIMIT]
+        limits = [limit for limit in limits if spreads[f"CDS/{limit.counterparty}/5Y"] < _WIDEST_SPREAD]
 
         def widen(limit: Limit) -> Probe:
             quotes = market.widen(ts := now(), str(limit.counterparty), _WIDENING)
@@ -82,11 +86,11 @@ class Trials:
 
         found: Findings = {}
         with self._costs(found):
-            delays, unanswered = self._driver.probe(limits, widen, narrow, seconds)
+            delays, unanswered = self._driver.probe(limits, widen, narrow, count)
         self._driver.settle()
         return {"breaches": len(delays), "breaches_missed": unanswered} | _quantiles("tick_to_breach", delays) | found
 
-    def trades(self, seconds: float) -> Findings:
+    def trades(self, count: int) -> Findings:
         """A trade is answered by the first exposure with the book version that includes it."""
 
         def book_one(number: int) -> Probe:
@@ -96,7 +100,7 @@ class Trials:
             version = _version(terms, trades)
             return Probe(terms.id, trades[-1:], lambda x: isinstance(x, Figure) and x.book_version == version)
 
-        delays, unanswered = self._driver.probe(range(len(self._traded)), book_one, lambda _: None, seconds)
+        delays, unanswered = self._driver.probe(range(len(self._traded)), book_one, lambda _: None, count)
         return {"new_trades": len(delays), "trades_missed": unanswered} | _quantiles("trade_to_exposure", delays)
 
     def shock(self) -> Findings:

@@ -29,7 +29,8 @@ def bench(
     trades: Annotated[int, _count("Trades in each netting set.", 10_000)] = 50,
     rate: Annotated[int, _count("Ticks a second.", 1_000_000)] = 5000,
     flood_rate: Annotated[int, _count("Ticks a second in the flood.", 1_000_000)] = 50_000,
-    seconds: Annotated[int, _count("For each of breaches, trades and the flood; ten probes a second.", 86_400)] = 25,
+    probes: Annotated[int, _count("Breaches to time, and as many trades. Five go each second.", 1_000_000)] = 200,
+    seconds: Annotated[int, _count("Seconds of the flood.", 86_400)] = 20,
     soak: Annotated[int, typer.Option(min=0, metavar="N", help="Further seconds over which to watch memory.")] = 0,
     workers: Annotated[int, _count("Workers.", 16)] = 1,
     skip: Annotated[list[Trial] | None, typer.Option(help="Leave out a measurement. Can be repeated.")] = None,
@@ -57,8 +58,8 @@ def bench(
                 trials = Trials(cluster, traffic, book, rate)
                 plan: dict[str, Callable[[], Findings]] = {
                     "load": trials.load,
-                    "breaches": lambda: trials.breaches(seconds),
-                    "trades": lambda: trials.trades(seconds),
+                    "breaches": lambda: trials.breaches(probes),
+                    "trades": lambda: trials.trades(probes),
                     "shock": trials.shock,
                     "flood": lambda: trials.flood(flood_rate, seconds),
                     "restart": trials.restart,

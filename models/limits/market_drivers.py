@@ -27,7 +27,7 @@ def market_drivers(
     quotes, slopes = valuer.snapshot.quotes, defaultdict[str, float](float)
     for name in members:
         weights = metric.weights(valuer, valuer.figures.rows[name], column)
-        for key, change in sensitivities(valuer, name, metric.profile, weights, metric.credit).items():
+        for key, change in sensitivities(valuer, name, metric.profile, weights, metric.credit, exact=False).items():
             slopes[key] += change
     # A figure that has fallen to zero has no slope left to size its drivers with.
     flat = not any(slopes.values())

@@ -12,15 +12,17 @@ from xvamon.models.valuer import Valuer
 _known: WeakKeyDictionary[Position, tuple[object, tuple[bytes, int], dict[str, float]]] = WeakKeyDictionary()
 
 
-def sensitivities(valuer: Valuer, name: str, profile: int, weights: Floats, credit: bool) -> dict[str, float]:
+def sensitivities(
+    valuer: Valuer, name: str, profile: int, weights: Floats, credit: bool, exact: bool = True
+) -> dict[str, float]:
     """The change in Σ weights × profile for one bump of each quote. With `credit`, they are the loss weights.
 
-    The netting set's figures must be the reference engine's.
+    The netting set's figures must be the reference engine's. Unless `exact`, a busy worker may take short cuts.
     """
     position, snapshot, figures = valuer.position(name), valuer.snapshot, valuer.figures
-    if not position.reads or (slopes := valuer.slopes(name)) is None:
+    if not position.reads or (slopes := valuer.slopes(name) if exact else valuer.near_slopes(name)) is None:
         return {}
-    keys, chain = quote_jacobian(position.reads, snapshot)
+    keys, chain = quote_jacobian(position.reads, snapshot) if exact else valuer.chains.of(position.reads)
     by_date = slopes[(EPE, PFE).index(profile)]
     by_key = dict(zip(keys, (weights[: len(by_date)] @ by_date @ chain).tolist(), strict=True))
     if credit:

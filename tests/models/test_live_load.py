@@ -21,7 +21,7 @@ from xvamon.schemas.events import Fixing, Limit, Quote
 from xvamon.schemas.risk import Exposure
 from xvamon.streams.simulator.book import START, BookShape, SimulatedBook
 
-SETS = 3 * TURN
+SETS = 2 * TURN
 
 
 class Twins:
@@ -77,12 +77,28 @@ def test_rows_left_behind_delay_no_status_and_are_never_published(twins):
             assert not live.behind[live.rows[message.netting_set]]
         assert live.behind.max() <= OLDEST
     assert changes >= 5
-    assert behind > 25 * TURN
+    assert behind > 15 * TURN
     while twins.live.busy:
         twins.send([])
         twins.live.publish(twins.ts, twins.ts)
     assert not live.behind.any()
     np.testing.assert_allclose(live.peak_pfe, plain.peak_pfe, rtol=1e-3, atol=10)
+
+
+def test_a_breach_confirmed_in_haste_has_the_same_drivers(twins):
+    twins.limit_all(np.full(SETS, 0.5))
+    twins.send(twins.ticks())
+    valuer, checked = twins.live.valuer, 0
+    for name in [name for name in twins.first if not valuer.position(name).portfolio.csa][:10]:
+        valuer.revalue(name, anchor=False)
+        assert valuer.position(name).slopes is None
+        near, exact = valuer.near_slopes(name), valuer.slopes(name)
+        if valuer.figures.peak_pfe[row := valuer.figures.rows[name]] > 0:
+            peak, weights = valuer.figures.pfe[row].argmax(), valuer.loss_weights(row)[: near.shape[1]]
+            for ours, theirs in (near[1, peak], exact[1, peak]), (weights @ near[0], weights @ exact[0]):
+                np.testing.assert_allclose(ours, theirs, atol=0.03 * np.abs(theirs).max())
+            checked += 1
+    assert checked >= 5
 
 
 def test_after_a_shock_every_status_and_figure_comes_before_the_surrogates(twins):

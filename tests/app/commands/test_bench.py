@@ -3,7 +3,7 @@ import os
 import subprocess
 import sys
 
-SMALL = "--netting-sets 8 --trades 3 --rate 200 --flood-rate 1000 --seconds 1 --skip restart --json"
+SMALL = "--netting-sets 8 --trades 3 --rate 200 --flood-rate 1000 --probes 10 --seconds 1 --skip restart --json"
 
 
 def test_a_tiny_bench_answers_every_probe_and_reports(java):
