@@ -12,8 +12,8 @@ export UV_PROJECT_ENVIRONMENT := .venv
 demo: install
 	@exec "$(BIN)/xvamon" demo $(ARGS)
 
-test: .venv/.synced
-	"$(BIN)/pytest" $(ARGS)
+test: install
+	"$(BIN)/pytest" --numprocesses 2 --dist loadfile $(ARGS)
 
 install: .venv/.compiled
 
@@ -54,10 +54,9 @@ pins: | $(NEEDS_UV)
 	"$(UV)" sync --inexact
 	@touch $@
 
-# Numba compiles each kernel on first use and keeps it in the user's cache. Replaying a small book uses them all.
+# Numba compiles each kernel on first use and keeps it in the user's cache.
 .venv/.compiled: .venv/.synced $(wildcard models/*.py models/*/*.py)
 	@"$(BIN)/python" -m xvamon.infra.local.kafka
-	@echo "Compiling the exposure engine. This is done once, and takes about two minutes."
-	@"$(BIN)/xvamon" simulate --netting-sets 4 --trades 12 --seconds 2 --rate 20 --output .venv/warm-up.jsonl
-	@"$(BIN)/xvamon" replay .venv/warm-up.jsonl --json > /dev/null
-	@rm .venv/warm-up.jsonl && touch $@
+	@echo "Compiling the exposure engine. This is done once, and takes a minute or two."
+	@"$(BIN)/python" -c "from xvamon.agents.warm_up import warm_up; warm_up()"
+	@touch $@

@@ -15,7 +15,7 @@ USER 10001
 WORKDIR /home/xvamon
 ENV PATH=/opt/xvamon/bin:$PATH
 # Compiles the engine into the user's cache, for the processor that builds the image. Another compiles on first use.
-RUN xvamon simulate --netting-sets 4 --trades 12 --seconds 2 --rate 20 --output - | xvamon replay - --json > /dev/null
+RUN python -c "from xvamon.agents.warm_up import warm_up; warm_up()"
 EXPOSE 6066
 ENTRYPOINT ["xvamon"]
 CMD ["run"]

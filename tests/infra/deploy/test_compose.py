@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 import shutil
 import subprocess
 import tomllib
@@ -60,22 +59,12 @@ def test_the_worker_has_the_database_s_name_and_login():
 
 def test_every_command_line_parses():
     lines = [service["command"] for service in SERVICES.values() if "build" in service]
-    (warm_up,) = [line for line in DOCKERFILE.splitlines() if line.startswith("RUN xvamon")]
-    lines += [shlex.split(part)[1:] for part in warm_up.removeprefix("RUN").partition(">")[0].split("|")]
     commands = typer.main.get_command(app).commands
-    assert [commands[name].make_context(name, arguments).info_name for name, *arguments in lines] == [
-        "run",
-        "simulate",
-        "simulate",
-        "replay",
-    ]
+    assert [commands[name].make_context(name, arguments).info_name for name, *arguments in lines] == ["run", "simulate"]
 
 
 def test_the_image_compiles_what_make_install_does():
-    def warm_up(text):
-        return re.search(r"simulate (.*) --output", text)[1], re.search(r" replay \S+ (.*) >", text)[1]
-
-    assert warm_up(DOCKERFILE) == warm_up((ROOT / "Makefile").read_text())
+    assert re.search(r"^RUN python (.*)", DOCKERFILE, re.MULTILINE)[1] in (ROOT / "Makefile").read_text()
 
 
 @pytest.mark.parametrize("name", SERVICES)
