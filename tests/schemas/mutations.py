@@ -50,6 +50,9 @@ SOUND = [
         ("collateral", {"netting_set": "F", "balance": -5.0}),
         ("limit", {"id": "F", "netting_set": "F", "metric": "pfe", "amount": 5e5, "from": "0Y", "to": "5Y"}),
         ("limit", {"id": "FC", "counterparty": "C", "metric": "cva", "amount": 1e3, "warn_at": 0.9}),
+        ("group", {"id": "G", "counterparties": ["C", "D"]}),
+        ("limit", {"id": "FG", "group": "G", "metric": "cva_sensitivity", "quote": "PAR/EUR-ESTR", "amount": 10}),
+        ("limit_increase", {"id": "I", "limit": "F", "amount": 1e5, "expires": "2026-03-09T09:00:00Z", "reason": "x"}),
     ]
 ]
 
@@ -116,4 +119,4 @@ def _damage_field(holder, dice):
     elif key == "key":
         holder[key] = value.replace(dice.choice(value.split("/")), dice.choice(_TEXTS))
     else:
-        holder[key] = dice.choice(_TIMES if key == "ts" else _DATES if value[:2].isdigit() else _TEXTS)
+        holder[key] = dice.choice(_TIMES if key in ("ts", "expires") else _DATES if value[:2].isdigit() else _TEXTS)

@@ -112,8 +112,8 @@ def test_no_mutation_crashes_the_decoder_or_vanishes_or_changes_its_meaning():
         else:
             accepted.add(SOUND.index(sound))
             assert decode(encode(outcome)) == outcome
-            del encoded["ts"]  # it has many spellings
-            assert says_the_same(encoded, json.loads(message, parse_int=Decimal)), message
+            timeless = {key: value for key, value in encoded.items() if key not in ("ts", "expires")}  # spellings vary
+            assert says_the_same(timeless, json.loads(message, parse_int=Decimal)), message
     assert len(accepted) == len(SOUND)
 
 
