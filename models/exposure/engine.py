@@ -8,13 +8,15 @@ import numpy as np
 from xvamon.models.arrays import Floats
 from xvamon.models.exposure import layout
 from xvamon.models.exposure.gaussians import process_covariance
-from xvamon.models.exposure.kernel import Output, highest_order, simulate
+from xvamon.models.exposure.kernel import Output, Run, highest_order, simulate
 from xvamon.models.exposure.layout import BLOCKS, MAX_ORDER, MEASURES, Frame, Market, Paths
 from xvamon.models.exposure.model import Reads, model_of
 from xvamon.models.exposure.plan import Simulated
 from xvamon.models.exposure.sampling import aligned_rows, normals, quantile_weights
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.exposure.states import Distribution
+from xvamon.models.heston.network import Networks
+from xvamon.models.heston.overlay import Overlay
 from xvamon.models.market.snapshot import Snapshot
 
 _SCRATCH_ROWS = 7
@@ -39,12 +41,25 @@ class Valuation:
     parameters: Floats
     converged: bool
     """False if rates are too volatile for the longest series."""
+    overlay: Overlay | None = None
+    """What the run found, if it had spots under Heston."""
 
 
-def value(plan: Simulated, snapshot: Snapshot, settings: EngineSettings, detail: Detail = Detail.VALUES) -> Valuation:
-    """The Jacobian has a column for each of `parameters`. That of a mean reversion is zero unless it is fitted."""
+def value(
+    plan: Simulated,
+    snapshot: Snapshot,
+    settings: EngineSettings,
+    detail: Detail = Detail.VALUES,
+    networks: Networks | None = None,
+) -> Valuation:
+    """The Jacobian has a column for each of `parameters`. That of a mean reversion is zero unless it is fitted.
+
+    `networks` stand in for the semi-analytic price of options under Heston on future dates.
+    """
     model = model_of(plan.scope, snapshot)
-    npv, out, converged = _run(plan, model.market, settings, detail)
+    run, converged = prepare(plan, model.market, settings, detail)
+    out, overlay = run.out, Overlay(plan.underlyings, snapshot, networks) if plan.underlyings else None
+    npv = overlay.simulate(run) if overlay else simulate(*run, 0, 2 * len(plan.book.looks))
     for column, name in enumerate(model.reads.reversions, -len(model.reads.reversions)):
         if detail and snapshot.blocks[name].fitted:
             # It enters every loading, and there is only one to a currency, so it alone is bumped.
@@ -53,10 +68,15 @@ def value(plan: Simulated, snapshot: Snapshot, settings: EngineSettings, detail:
                 for step in (_REVERSION_STEP, -_REVERSION_STEP)
             )
             out.jacobian[:, :, column] = (up - down).T / (2 * _REVERSION_STEP)
-    return Valuation(npv, out, model.reads, model.parameters, converged)
+    if overlay is None:
+        return Valuation(npv, out, model.reads, model.parameters, converged)
+    out = out._replace(jacobian=np.concatenate([out.jacobian, overlay.jacobian], axis=2))
+    reads, parameters = model.reads._replace(hestons=overlay.blocks), np.append(model.parameters, overlay.parameters)
+    return Valuation(npv, out, reads, parameters, converged, overlay)
 
 
-def _run(plan: Simulated, market: Market, settings: EngineSettings, detail: Detail) -> tuple[float, Output, bool]:
+def prepare(plan: Simulated, market: Market, settings: EngineSettings, detail: Detail) -> tuple[Run, bool]:
+    """The arrays of a run, and whether its series is long enough."""
     book, count = plan.book, -(-settings.paths // BLOCKS) * BLOCKS
     dates, groups, variables = len(book.looks), len(book.groups), plan.variables
     pillars, volatilities = int(market.columns[-1]), market.driver_covariance.shape[3] - 1
@@ -65,6 +85,7 @@ def _run(plan: Simulated, market: Market, settings: EngineSettings, detail: Deta
     covariance = process_covariance(market, book.times, dual)
     needed = highest_order(market, book, covariance)
     order = min(needed, MAX_ORDER)
+    supplied = sum(len(underlying.options) for underlying in plan.underlyings), book.looks.shape[1]
     frame = Frame(
         covariance=covariance,
         priced=np.empty(len(book.flows), layout.PRICED),
@@ -76,6 +97,8 @@ def _run(plan: Simulated, market: Market, settings: EngineSettings, detail: Deta
         cursor=np.empty((2, groups), np.int64),
         fixing_variable=np.empty((2, groups), np.int64),
         exercise_variable=np.empty(groups, np.int64),
+        unexpired=np.empty(supplied),
+        bank=np.empty(1, np.int64),
         coefficients=np.empty(max(order, variables, dual)),
         dots=np.empty(MEASURES),
         row_dots=np.empty((max(order, variables) + 4, MEASURES)),
@@ -97,12 +120,11 @@ def _run(plan: Simulated, market: Market, settings: EngineSettings, detail: Deta
         epe_by_moment=np.zeros((dates if detail == Detail.CONTRIBUTIONS else 0, 3, groups, order)),
     )
     quantiles = quantile_weights((settings.quantile, *settings.further_quantiles), count)
-    paths = _paths(variables, len(market.spot), order, count)
-    npv = simulate(out, paths, frame, law, market, book, plan.margin, quantiles)
-    return npv, out, needed <= MAX_ORDER
+    paths = _paths(variables, len(market.spot), order, count, supplied)
+    return Run(out, paths, frame, law, market, book, plan.margin, quantiles), needed <= MAX_ORDER
 
 
-def _paths(variables: int, assets: int, order: int, count: int) -> Paths:
+def _paths(variables: int, assets: int, order: int, count: int, supplied: tuple[int, int]) -> Paths:
     sizes = variables, variables, 2 * assets, 2, 2, MEASURES, _SCRATCH_ROWS + order
     rows, parts, first = aligned_rows(sum(sizes), count), [], 0
     for size in sizes:
@@ -112,4 +134,5 @@ def _paths(variables: int, assets: int, order: int, count: int) -> Paths:
     growth = growth.reshape(2, assets, count)
     growth[:, 0] = 1
     draws = normals(-(-variables // 16) * 16, count)
-    return Paths(draws, state, state_adjoint, growth, values, value_adjoint, seeds, scratch, draws[0])
+    slots = np.empty((*supplied, 3, count), np.float32)
+    return Paths(draws, state, state_adjoint, growth, values, value_adjoint, seeds, scratch, draws[0], slots)

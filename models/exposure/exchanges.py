@@ -86,20 +86,51 @@ def _margrabe(received: Singles, paid: Singles, vega: Singles, first: float, sec
 
 
 @nested
+def _open(
+    rows: Singles,
+    variance: Floats,
+    paths: Paths,
+    frame: Frame,
+    market: Market,
+    book: Schedule,
+    g: int,
+    look: int,
+    time: int,
+) -> None:
+    """Sets two of `rows` to the legs' logarithms, and `variance` to what their ratio has left."""
+    for k in range(len(variance)):
+        variance[k] = 0.0
+    _add_ratio_variance(variance, 1.0, frame, market, book, g, max(book.groups[g]["expiry"], time))
+    _add_ratio_variance(variance, -1.0, frame, market, book, g, time)
+    for leg in range(2):
+        _log_leg(rows[leg], paths, frame, market, book, g + leg, look, time, False)
+
+
+@nested
+def offer_exchange(paths: Paths, frame: Frame, market: Market, book: Schedule, g: int, look: int, time: int) -> None:
+    """Leaves the legs' logarithms in the option's slot, for the caller to replace as `_margrabe` would.
+
+    That is by each leg times the value's derivative in it, and by the derivative in the deviation.
+    """
+    slot = book.groups[g]["slot"]
+    _open(paths.supplied[slot, look], frame.coefficients[:1], paths, frame, market, book, g, look, time)
+    frame.unexpired[slot, look] = frame.coefficients[0]
+
+
+@nested
 def value_exchange(
     paths: Paths, frame: Frame, market: Market, book: Schedule, g: int, look: int, time: int, backward: bool
 ) -> None:
     group, vega = book.groups[g], paths.scratch[2]
     variance = frame.coefficients[: frame.covariance.shape[3] if backward else 1]
-    for k in range(len(variance)):
-        variance[k] = 0.0
-    _add_ratio_variance(variance, 1.0, frame, market, book, g, max(group["expiry"], time))
-    _add_ratio_variance(variance, -1.0, frame, market, book, g, time)
+    _open(paths.scratch, variance, paths, frame, market, book, g, look, time)
     deviation = math.sqrt(max(variance[0], _LEAST_VARIANCE))
-    for leg in range(2):
-        _log_leg(paths.scratch[leg], paths, frame, market, book, g + leg, look, time, False)
     values = frame.priced[group["first"] :]
-    _margrabe(paths.scratch[0], paths.scratch[1], vega, values[0]["value"], values[1]["value"], deviation)
+    if group["slot"] < 0:
+        _margrabe(paths.scratch[0], paths.scratch[1], vega, values[0]["value"], values[1]["value"], deviation)
+    else:
+        for row in range(3):
+            lanes.multiply(paths.scratch[row], 1.0, paths.supplied[group["slot"], look, row], paths.ones)
     if not backward:
         lanes.add(paths.scratch[0], 1.0, paths.scratch[1])
         lanes.add(paths.value[look], group["sign"], paths.scratch[0])

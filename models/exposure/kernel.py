@@ -6,7 +6,7 @@ from typing import NamedTuple
 from xvamon.models.arrays import Floats, Ints
 from xvamon.models.compiled import inner, nested
 from xvamon.models.exposure import lanes, states, statistics
-from xvamon.models.exposure.exchanges import value_exchange
+from xvamon.models.exposure.exchanges import offer_exchange, value_exchange
 from xvamon.models.exposure.gaussians import rate_variance
 from xvamon.models.exposure.layout import (
     AT_EXPIRY,
@@ -40,6 +40,19 @@ class Output(NamedTuple):
     pfe_error: Floats  # (dates,)
     jacobian: Floats  # (dates, measures, parameters)
     epe_by_moment: Floats  # (dates, 3, groups, order)
+
+
+class Run(NamedTuple):
+    """The arguments of `simulate`, but for its steps."""
+
+    out: Output
+    paths: Paths
+    frame: Frame
+    law: Distribution
+    market: Market
+    book: Schedule
+    margin: Margin
+    quantiles: Quantiles
 
 
 @inner
@@ -152,6 +165,20 @@ def _net_value(paths: Paths, market: Market, book: Schedule, looks: Ints, margin
 
 
 @nested
+def _draw(law: Distribution, paths: Paths, frame: Frame, market: Market, book: Schedule, date: int) -> None:
+    looks = book.looks[date]
+    for look in range(len(looks)):
+        later = book.times[book.looks[min(date + 1, len(book.looks) - 1), look]]
+        _roll_moments(frame, market, book, look, later, book.times[looks[look]])
+    frame.bank[0] = states.describe(law, frame, market, book, looks)
+    states.draw(law, paths, frame.coefficients, frame.bank[0])
+    for g in range(len(book.groups) if len(paths.supplied) else 0):
+        for look in range(len(looks)):
+            if book.groups[g]["slot"] >= 0 and book.times[looks[look]] < book.groups[g]["last_day"]:
+                offer_exchange(paths, frame, market, book, g, look, looks[look])
+
+
+@nested
 def _simulate(
     out: Output,
     paths: Paths,
@@ -161,16 +188,18 @@ def _simulate(
     book: Schedule,
     margin: Margin,
     quantiles: Quantiles,
+    first: int,
+    stop: int,
 ) -> float:
-    _prepare(frame, market, book)
-    npv, dates = 0.0, len(book.looks)
-    for date in range(dates - 1, -1, -1):
-        looks = book.looks[date]
-        for look in range(len(looks)):
-            later = book.times[book.looks[min(date + 1, dates - 1), look]]
-            _roll_moments(frame, market, book, look, later, book.times[looks[look]])
-        bank = states.describe(law, frame, market, book, looks)
-        states.draw(law, paths, frame.coefficients, bank)
+    if first == 0:
+        _prepare(frame, market, book)
+    npv = 0.0
+    for step in range(first, stop):
+        date = len(book.looks) - 1 - step // 2
+        if step % 2 == 0:
+            _draw(law, paths, frame, market, book, date)
+            continue
+        looks, bank = book.looks[date], frame.bank[0]
         for look in range(len(looks) - 1, -1, -1):
             for asset in range(1, len(market.spot)):
                 lanes.exponentiate(paths.growth[look, asset], paths.state[growth_variable(market, look, asset)])
@@ -215,7 +244,13 @@ def simulate(
     book: Schedule,
     margin: Margin,
     quantiles: Quantiles,
+    first: int,
+    stop: int,
 ) -> float:
-    """Fills `out`, and returns today's value before collateral."""
+    """Fills `out`, and after the last step returns today's value before collateral.
+
+    Each date, from the last, takes two steps: its states are drawn, and then valued. A caller may stop between any
+    two, to read the paths or to change the states.
+    """
     # Numba compiles a callee once for each kind of caller, so all callers are kept of one kind.
-    return _simulate(out, paths, frame, law, market, book, margin, quantiles)
+    return _simulate(out, paths, frame, law, market, book, margin, quantiles, first, stop)

@@ -51,9 +51,13 @@ GROUP = np.dtype(
         ("expiry", "i8"),
         ("last_day", "i8"),
         ("longest_period", "i8"),
+        ("slot", "i8"),
     ]
 )
-"""Flows `first` to `stop`, in order of payment. `expiry` indexes the plan's times."""
+"""Flows `first` to `stop`, in order of payment. `expiry` indexes the plan's times.
+
+An exchange option that is valued outside the kernel has a `slot` in `Paths.supplied`. Any other group has -1.
+"""
 PRICED = np.dtype([("value", "f8"), ("h", "f8"), ("z_weight", "f8"), ("i_weight", "f8")])
 """A flow's value today, the H at which it acts as a bond, and the loadings that its fixing freezes."""
 ATOM = np.dtype([("weight", "f8"), ("time", "i4"), ("process", "i4")])
@@ -102,6 +106,7 @@ class Paths(NamedTuple):
     seeds: Singles  # (measures, paths): each measure's derivative in the value net of collateral
     scratch: Singles
     ones: Singles
+    supplied: Singles  # (slots, looks, 3, paths): see `exchanges.offer_exchange`
 
 
 class Frame(NamedTuple):
@@ -117,6 +122,8 @@ class Frame(NamedTuple):
     cursor: Ints  # (looks, groups): the first flow paid after the look
     fixing_variable: Ints  # (looks, groups): the variable that holds a group's running coupons, or -1
     exercise_variable: Ints  # (groups,)
+    unexpired: Floats  # (slots, looks): an option's Gaussian variance from the look to its expiry
+    bank: Ints  # (1,): the bank account's variable
     coefficients: Floats
     dots: Floats  # (measures,)
     row_dots: Floats  # (rows, measures)

@@ -34,10 +34,11 @@ class Reads(NamedTuple):
     spots: tuple[str, ...]
     volatilities: tuple[str, ...]
     reversions: tuple[str, ...]
+    hestons: tuple[str, ...] = ()
 
     @property
     def blocks(self) -> tuple[str, ...]:
-        return self.curves + self.spots + self.volatilities + self.reversions
+        return self.curves + self.spots + self.volatilities + self.reversions + self.hestons
 
     @property
     def factors(self) -> list[str]:

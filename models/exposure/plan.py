@@ -13,6 +13,7 @@ from xvamon.models.exposure.layout import Schedule
 from xvamon.models.exposure.model import Scope
 from xvamon.models.exposure.schedule import gather, most_variables, schedule_of
 from xvamon.models.exposure.statistics import Margin
+from xvamon.models.heston.underlyings import Underlying, bridges, heston_factors, underlyings_of
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.portfolio import Portfolio
@@ -31,6 +32,8 @@ class Simulated:
     book: Schedule
     margin: Margin
     variables: int
+    underlyings: tuple[Underlying, ...] = ()
+    """The spots that follow Heston."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +70,11 @@ def resolve_portfolio(portfolio: Portfolio, snapshot: Snapshot, conventions: Con
     context = Context(conventions, snapshot.date.toordinal(), snapshot.fixings, snapshot.equity_currencies)
     out, left_out = Resolved(context), defaultdict(list)
     known: Answers = {}
+    under_heston = heston_factors(snapshot)
     for trade_id in sorted(portfolio.trades):
         try:
             claims = resolve(portfolio.trades[trade_id], context)
+            claims = claims + bridges(claims, snapshot) if under_heston else claims
             reason = lacking(claims, snapshot, conventions, known)
         except (ValueError, LookupError) as error:
             reason = str(error)
@@ -110,5 +115,6 @@ def plan_of(portfolio: Portfolio, snapshot: Snapshot, conventions: Conventions, 
     days = grid[:alive]
     looks = np.stack([days, np.maximum(days - margin.period, 0)] if portfolio.csa else [days], axis=1)
     book = schedule_of(gathered, looks)
-    simulated = Simulated(gathered.scope, book, margin, most_variables(book, gathered.scope))
-    return Plan(grid[: alive + 1], simulated, problems, resolved.unpriced, fixings)
+    underlyings, doubts = underlyings_of(gathered.scope, book.groups, snapshot)
+    simulated = Simulated(gathered.scope, book, margin, most_variables(book, gathered.scope), underlyings)
+    return Plan(grid[: alive + 1], simulated, problems + doubts, resolved.unpriced, fixings)

@@ -102,6 +102,7 @@ def schedule_of(gathered: Gathered, look_days: Ints) -> Schedule:
     assets = gathered.scope.currencies + gathered.scope.shares
     groups["kind"], groups["sign"] = [g.kind for g in gathered.groups], [g.sign for g in gathered.groups]
     groups["asset"] = [assets.index(g.asset) for g in gathered.groups]
+    groups["slot"] = -1
     groups["first"] = group_of.searchsorted(np.arange(len(groups)))
     groups["stop"] = np.append(groups["first"][1:], len(rows))
     groups["last_day"] = rows[groups["stop"] - 1, PAY]

@@ -1,0 +1,1 @@
+"""Spots under Heston: prices, scenarios, and the networks that learn future values."""
