@@ -1,7 +1,7 @@
 """Runs the engine date by date, and between a date's draw and its valuation turns lognormal spots into Heston's.
 
-Such a spot stays in the Gaussian model, where it gets its correlations and its quanto drift. Its Gaussian return is then
-mapped to the Heston return of the same rank, and its options are valued here in place of Margrabe's formula.
+Such a spot stays in the Gaussian model, where it gets its correlations and its quanto drift. Its Gaussian return is
+then mapped to the Heston return of the same rank, and its options are valued here in place of Margrabe's formula.
 """
 
 from collections import defaultdict
@@ -109,7 +109,7 @@ class Overlay:
     def _tangents(
         self, run: Run, k: int, spot: Spot, states: list[State], options: list[tuple[Option, Singles]]
     ) -> Singles:
-        """(parameters, paths): the net value's derivatives, by a bump on each path. The kernel's adjoints do the rest."""
+        """(parameters, paths): the net value's derivatives, from a bump on each path and the kernel's adjoints."""
         paths, values = run.paths, self._values[k]
         tangents = np.zeros((2, _COUNT, paths.state.shape[1]), np.float32)
         pricing = Parameters.of(values[0])

@@ -47,7 +47,7 @@ def own_variance(volatility: Block, first: int, last: int) -> float:
 
 
 def _rates_part(gaussian: float, own: float) -> float:
-    return gaussian - own if abs(gaussian - own) > 1e-7 * own else 0.0
+    return gaussian - own if 1e-7 * own < abs(gaussian - own) < math.inf else 0.0
 
 
 class Spot:
@@ -149,3 +149,12 @@ class Option:
         """Hands the kernel what it would get from Margrabe's formula."""
         self._slot[:2] = rows[:2] if self._call else rows[1::-1]
         self._slot[2] = rows[2] * (2 * math.sqrt(max(self._gaussian, 0.0)))
+
+
+def warm_up() -> None:
+    """Compiles this package's kernels, or loads them from the cache."""
+    model, ones = Heston(1.0, 0.04, 0.3, 0.0), np.ones(8, np.float32)
+    _, variance = from_today(model, 0.04, 1.0, 0.0, False, ones, ones)
+    (grid, places), smiles = tables.rows_for(model, 1.0, variance), np.empty((2, 8), np.float32)
+    tables.look_up(smiles, tables.semi_analytic(grid, 0.0), places, ones)
+    tables.settle(np.empty((4, 8), np.float32), smiles, ones, ones, ones, 1.0)

@@ -42,7 +42,7 @@ class Rows(NamedTuple):
 def rows_for(model: Heston, years: float, own: Singles) -> tuple[Rows, Singles]:
     """Enough rows for these expected variances, and where among them each lies."""
     places = np.log(np.maximum(own * f4(1 / Rows(model, years, 0).lowest), f4(1))) * f4(1 / _ROW_STEP)
-    return Rows(model, years, min(int(places.max() + 5) // 4 * 4, _MOST_ROWS)), places
+    return Rows(model, years, int(np.fmin(places.max() + 5, _MOST_ROWS)) // 4 * 4), places
 
 
 def rounded(rates: float) -> float:

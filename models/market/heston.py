@@ -63,9 +63,11 @@ def build_volatility(name: str, quotes: Values, inputs: Inputs) -> Built:
 def _parameters(factor: str, subject: str, quotes: Values, inputs: Inputs) -> Found | str:
     """Or why there are none."""
     keys = tuple(f"HESTON/{subject}/{parameter}" for parameter in PARAMETERS)
+    asked = bool(quotes.get(f"HESTON/{subject}/calibrate"))
     if not (missing := [key for key in keys if key not in quotes]):
-        return np.array([quotes[key] for key in keys], float), Direct(keys), ()
-    if not quotes.get(f"HESTON/{subject}/calibrate"):
+        idle = (f"HESTON/{subject}/calibrate has no effect: all five parameters are given",) * asked
+        return np.array([quotes[key] for key in keys], float), Direct(keys), idle
+    if not asked:
         lacks = ", ".join([missing[0], *map(last_part, missing[1:])])
         return f"Heston lacks {lacks}; to fit to SMILE quotes, send HESTON/{subject}/calibrate = 1"
     read = sorted(key for key in quotes if key.startswith((f"SMILE/{subject}/", "FXVOL/", "EQVOL/")))
