@@ -5,11 +5,12 @@ import numpy as np
 from xvamon.models.arrays import Floats
 from xvamon.models.compiled import inner
 from xvamon.models.exposure.engine import Detail, value
+from xvamon.models.exposure.kernel import Output
 from xvamon.models.exposure.layout import AT_EXPIRY, LINEAR, PRICED, Market, Records, Schedule
 from xvamon.models.exposure.model import model_of
 from xvamon.models.exposure.moments import loading, price_flows
 from xvamon.models.exposure.plan import Resolved, Simulated
-from xvamon.models.exposure.schedule import flow_records, gather
+from xvamon.models.exposure.schedule import Gathered, flow_records, gather
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.market.snapshot import Snapshot
 
@@ -23,14 +24,20 @@ def cva_by_trade(
     to the sizes of the shares, so that they sum to the total.
     """
     out = value(plan, snapshot, settings, Detail.CONTRIBUTIONS).out
-    weights = weights[: len(out.jacobian)]
     gathered = gather(resolved.claims, snapshot.base, resolved.context.conventions)
+    return shares_of(out, gathered, resolved.trade_ids, model_of(plan.scope, snapshot).market, plan.book, weights)
+
+
+def shares_of(
+    out: Output, gathered: Gathered, trade_ids: list[str], market: Market, book: Schedule, weights: Floats
+) -> dict[str, float]:
+    """From a run with contributions. `trade_ids` has one entry for each claim."""
+    weights = weights[: len(out.jacobian)]
     groups, claims = gathered.owners
     flows, by_flow = flow_records(gathered.rows, gathered.compounded), np.zeros(len(groups))
     by_moment = out.epe_by_moment * weights[:, None, None, None]
-    market = model_of(plan.scope, snapshot).market
-    _allocate(by_flow, flows, np.empty(len(flows), PRICED), groups, by_moment, market, plan.book)
-    ids, trades = np.unique(resolved.trade_ids, return_inverse=True)
+    _allocate(by_flow, flows, np.empty(len(flows), PRICED), groups, by_moment, market, book)
+    ids, trades = np.unique(trade_ids, return_inverse=True)
     shares = np.bincount(trades[claims], by_flow, len(ids))
     sizes = np.abs(shares) if shares.any() else np.ones(len(shares))
     shares += (weights @ out.measures[0] - shares.sum()) * sizes / sizes.sum()

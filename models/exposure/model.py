@@ -51,6 +51,8 @@ class Model:
     reads: Reads
     parameters: Floats
     """The blocks' values, in the order of `reads.blocks`."""
+    loading: Floats
+    """(drivers, factors): the factors whose sum is each driver."""
 
 
 _models: WeakKeyDictionary[Snapshot, dict[Scope, Model]] = WeakKeyDictionary()
@@ -111,12 +113,12 @@ def _build(scope: Scope, snapshot: Snapshot) -> Model:
     _tabulate_reversion(decay, h, reversion)
     spot = np.exp(spot_loading @ parameters[columns[-1] : columns[-1] + len(spots)])
     volatilities = [snapshot.blocks[name] for name in reads.volatilities]
-    ends, covariance = _driver_covariance(volatilities, snapshot.correlations.matrix(factors), loading)
+    ends, covariance = driver_covariance(volatilities, snapshot.correlations.matrix(factors), loading)
     market = Market(discount, pillars, columns, spot, spot_loading, reversion, decay, h, ends, covariance)
-    return Model(market, reads, parameters)
+    return Model(market, reads, parameters, loading)
 
 
-def _driver_covariance(volatilities: list[Block], correlation: Floats, loading: Floats) -> tuple[Ints, Floats]:
+def driver_covariance(volatilities: list[Block], correlation: Floats, loading: Floats) -> tuple[Ints, Floats]:
     """The ends of the pieces, and A σ ρ σ Aᵀ on each as duals in every piece of every σ."""
     ends = np.unique(np.concatenate([[_FOREVER], *(np.asarray(block.days, np.int64) for block in volatilities)]))
     offsets = np.cumsum([0, *(len(block.values) for block in volatilities)])

@@ -46,8 +46,8 @@ class Overlay:
         self._underlyings, self._networks = underlyings, networks or {}
         self._volatilities = [snapshot.blocks[f"VOL/{underlying.factor}"] for underlying in underlyings]
 
-    def simulate(self, run: Run, after: Callable[[int], None] = lambda date: None) -> float:
-        """Returns today's value. `after` is called with each date, while the paths hold its values."""
+    def simulate(self, run: Run, drawn: Callable[[int], None] = lambda date: None) -> float:
+        """Returns today's value. `drawn` is called with each date, just before its paths are valued."""
         (dates, looks), count, npv = run.book.looks.shape, len(self._underlyings), 0.0
         self.jacobian = np.zeros((len(run.out.jacobian), MEASURES, len(self.parameters)))
         self.bounds = np.zeros((2, dates))
@@ -65,6 +65,7 @@ class Overlay:
             shifts = self._shift(run, states)
             errors = np.zeros_like(run.paths.value)
             options = {k: self._supply(k, spot.options(shifts), states[k], errors) for k, spot in spots.items()}
+            drawn(date)
             npv = simulate(*run, 2 * step + 1, 2 * step + 2)
             if self._networks:
                 error, bond = (errors * np.abs(run.paths.value_adjoint)).sum(axis=0), run.market.discount[0]
@@ -73,7 +74,6 @@ class Overlay:
             for k in spots if len(self.jacobian) else ():
                 tangents = self._tangents(run, k, spots[k], states[k], options[k])
                 self.jacobian[date, :, 2 * _COUNT * k : 2 * _COUNT * (k + 1)] = run.paths.seeds @ tangents.T
-            after(date)
         return npv
 
     def _shift(self, run: Run, states: dict[int, list[State]]) -> dict[int, Singles]:
