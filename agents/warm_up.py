@@ -6,6 +6,7 @@ import numpy as np
 
 from xvamon.models.drift import Drift
 from xvamon.models.exposure.settings import EngineSettings
+from xvamon.models.heston import spot as heston
 from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.settings import MarketSettings
@@ -33,6 +34,7 @@ def warm_up() -> None:
         for name in monitor.exposures():  # explaining a breach by its trades has a kernel of its own
             valuer.revalue(name)
             valuer.exposure(name, START, contributions=True)
+        heston.warm_up()
         # Only a large book reaches this kernel. No row is touched.
         none = np.zeros(len(valuer.figures.source), np.int64)
         Drift().leave_behind(valuer.figures, valuer.fleet.bank, none > 0, np.zeros((1, 1)), none)

@@ -74,7 +74,8 @@ class TrainerProcess:
             return []
         if self._store:
             for trained in results:
-                self._store.save(trained)
+                if isinstance(trained, Trained):  # an underlying's network takes seconds to train again
+                    self._store.save(trained)
         return results
 
     def _reply(self, connection: Connection) -> list[Trained] | None:

@@ -19,18 +19,21 @@ def main(descriptor: int, background: bool) -> None:
             with suppress(OSError):
                 os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     threading.Thread(target=_end_with_owner, daemon=True).start()
-    from xvamon.models.surrogates.training import train  # after lowering the priority, since this import is slow
+    # After lowering the priority, since these imports are slow.
+    from xvamon.models.heston.training import Lesson, learn
+    from xvamon.models.surrogates.training import train
 
     connection = Connection(descriptor)
     try:
         while True:
             jobs = connection.recv()
+            lessons = isinstance(jobs[0], Lesson)
             try:
-                results = train(jobs, beat=lambda: connection.send(None))
+                results = (learn if lessons else train)(jobs, beat=lambda: connection.send(None))
             except ConnectionError:
                 raise
             except Exception as error:  # an odd netting set need not cost a restart
-                names, cause = ", ".join(job.netting_set for job in jobs), repr(error)[:300]
+                names, cause = ", ".join(job.block if lessons else job.netting_set for job in jobs), repr(error)[:300]
                 print(f"Training failed for {names}; anchors serve meanwhile: {cause}", file=sys.stderr)
                 results = []
             connection.send(results)

@@ -45,6 +45,8 @@ class Figures:
         """By how many snapshots a surrogate's figures are behind. Their bounds allow for the moves since."""
         self.unanchored = np.zeros(0, np.bool_)
         """The reference engine last ran with no derivatives, to save time, so it must run again."""
+        self.fleeting = np.zeros(0, np.bool_)
+        """The row never has an anchor, so any move in its market leaves it pending."""
         self.partial = np.zeros(0, np.bool_)
         """A trade or the counterparty's credit curve is left out."""
         self.unpriced = np.zeros(0, np.bool_)

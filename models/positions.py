@@ -8,6 +8,7 @@ from xvamon.models.arrays import Singles
 from xvamon.models.exposure.engine import Valuation
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import Plan
+from xvamon.models.heston.underlyings import heston_factors
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.portfolio import Portfolio
 
@@ -41,6 +42,7 @@ class Change:
             or not before.equity_currencies.items() <= after.equity_currencies.items()
             or not before.spot_routes.items() <= after.spot_routes.items()
             or not before.volatility_routes.items() <= after.volatility_routes.items()
+            or (before.blocks.keys() != after.blocks.keys() and heston_factors(before) != heston_factors(after))
         )
         """Every netting set must be resolved again."""
         self._coverage = before.blocks.keys() != after.blocks.keys() or before.absent != after.absent

@@ -50,6 +50,10 @@ class Triage:
         figures, done = self._valuer.figures, np.zeros_like(self.valued)
         while True:
             needed, urgency = self._demand(confirming)
+            if rows := self._cannot_wait(needed, done):
+                self._value(rows)
+                done[rows] = True
+                continue
             needed &= ~done
             if not needed.any() or (done.any() and not time_left()):
                 break
@@ -68,6 +72,16 @@ class Triage:
         self.traded &= ~done
         self._waited = np.where(needed, self._waited + 1, 0)
         return done
+
+    def _cannot_wait(self, needed: Flags, done: Flags) -> list[int]:
+        """A row with a spot under Heston is pending again on the next snapshot. So if its figures have put a limit in
+        doubt, that limit's members are confirmed now, whatever the budget: itself too, if its networks answered."""
+        figures, table = self._valuer.figures, self._watch.table
+        fleeting = done & figures.fleeting
+        if not fleeting.any():
+            return []
+        beside = table.least_by_row(np.where(table.any_member(fleeting), 0.0, np.inf)) == 0
+        return np.flatnonzero(needed & beside & (figures.source == Source.SURROGATE)).tolist()
 
     def _unanswered(self) -> Flags:
         figures = self._valuer.figures
@@ -117,4 +131,4 @@ class Triage:
 
     def _value(self, rows: list[int], anchor: bool = True) -> None:
         if rows:
-            self._valuer.revalue(*(self.names[row] for row in rows), anchor=anchor)
+            self._valuer.revalue(*(self.names[row] for row in rows), anchor=anchor, by_network=True)

@@ -22,6 +22,7 @@ from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import Plan, plan_of, resolve_portfolio
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.figures import Figures, Source
+from xvamon.models.heston.school import School
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.portfolio import Portfolio
@@ -54,6 +55,7 @@ class Valuer:
     ) -> None:
         self.figures = Figures()
         self.fleet = Fleet(engine, trainer if surrogates.train else None)
+        self.school = School(engine, surrogates, trainer)
         self._conventions, self._engine, self._surrogates = conventions, engine, surrogates
         self._positions: dict[str, Position] = {}
         self._readers: defaultdict[Reads, set[int]] = defaultdict(set)
@@ -200,10 +202,11 @@ class Valuer:
         figures.peak_pfe[rows] = figures.pfe[rows].max(axis=1)
         figures.partial[rows] = figures.unpriced[rows] | ~self._counterparties.known[party]
 
-    def revalue(self, *netting_sets: str, anchor: bool = True) -> None:
+    def revalue(self, *netting_sets: str, anchor: bool = True, by_network: bool = False) -> None:
         """Renews rows with the reference engine, audits the surrogates' figures if they had any, and re-anchors them.
 
         Without `anchor` it takes a third of the time, and rows that no surrogate was serving are marked `unanchored`.
+        A row under Heston has no anchor; with `by_network`, one that is pending may get its networks' figures.
         """
         positions, snapshot = [self._positions[name] for name in netting_sets], self._snapshot
         self._renew_credit()
@@ -211,12 +214,16 @@ class Valuer:
             self.serve(np.isin(np.arange(len(self._party)), behind))  # an audit compares figures of one snapshot
         detail = Detail.DERIVATIVES if self._surrogates.enabled and anchor else Detail.VALUES
 
-        def planned(position: Position) -> Plan:
+        def planned(position: Position) -> Position:
             position.plan = position.plan or plan_of(position.portfolio, snapshot, self._conventions, self.figures.days)
-            return position.plan
+            return position
 
-        def run(plan: Plan) -> Valuation | None:
-            return value(plan.simulated, snapshot, self._engine, detail) if plan.simulated else None
+        def run(position: Position) -> Valuation | None:
+            plan, row = position.plan and position.plan.simulated, position.row
+            if plan and plan.underlyings:
+                pending = self.figures.source[row] == Source.PENDING
+                return self.school.value(plan, snapshot, self.loss_weights(row), by_network and pending)
+            return value(plan, snapshot, self._engine, detail) if plan else None
 
         # Only the engine, which is compiled and changes nothing, runs in other threads.
         valuations = (self._threads.map if len(positions) > 1 else map)(run, map(planned, positions))
@@ -227,23 +234,32 @@ class Valuer:
         figures, snapshot, netting_set, plan = self.figures, self._snapshot, position.portfolio.id, position.plan
         assert plan
         row, problems, bank = position.row, self.problems(netting_set), self.fleet.bank
-        served = bank.served.get(row) if figures.source[row] == Source.SURROGATE else None
+        audited, served = figures.source[row] == Source.SURROGATE, bank.served.get(row)
         cva, peak_pfe, bound = figures.cva[row], figures.peak_pfe[row], error_bound(figures, row)
 
         self._write(position, valuation)
-        figures.unanchored[row] = bool(valuation and self._surrogates.enabled and not detail and not served)
+        fleeting = figures.fleeting[row] = bool(valuation and valuation.overlay)
+        figures.unanchored[row] = bool(valuation and self._surrogates.enabled and not (detail or served or fleeting))
         figures.problems_version[row] += self.problems(netting_set) != problems
 
-        if served:
-            kind = "network" if served.surrogate.curvature.network else "anchor"
+        if audited:
+            kind = "anchor" if served and not served.surrogate.curvature.network else "network"
             true_cva, true_pfe = float(figures.cva[row]), float(figures.peak_pfe[row])
             by_cva, by_pfe = (
                 (true_cva, float(cva - true_cva), bound.cva),
                 (true_pfe, float(peak_pfe - true_pfe), bound.peak_pfe),
             )
-            self.fleet.record(audit := Audit(netting_set, snapshot.id, kind, *by_cva, *by_pfe))
-            figures.unanchored[row] = not detail and audit.excess > 1
-        if valuation and plan.simulated and detail and _NOT_FINITE not in position.problems:
+            audit = Audit(netting_set, snapshot.id, kind, *by_cva, *by_pfe)
+            if served:
+                self.fleet.record(audit)
+                figures.unanchored[row] = not detail and audit.excess > 1
+            else:
+                self.fleet.audits.append(audit)
+                if audit.excess > 1 and plan.simulated:
+                    self.school.shun(plan.simulated)
+        if valuation and fleeting:
+            self.school.enter(figures, row, valuation, snapshot, self.loss_weights(row))
+        elif valuation and plan.simulated and detail and _NOT_FINITE not in position.problems:
             self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, self.loss_weights(row))
             bank.note_figures(row, figures.cva[row], figures.peak_pfe[row])
             # The surrogate now holds the Jacobian, in half the memory.
@@ -284,7 +300,12 @@ class Valuer:
 
     def train(self, by_priority: Sequence[str], wait: bool) -> None:
         """Offers netting sets to the trainer in that order, and puts finished networks into service."""
-        self.fleet.train(by_priority, wait)
+        self.school.collect(wait)
+        if not self.school.busy:
+            self.fleet.train(by_priority, wait)
+        if not self.fleet.training:
+            self.school.submit()
+            self.school.collect(wait)
 
     def audit(self) -> bool:
         """Revalues one row that a surrogate answers for: by turns, the most strained and the next in line."""
@@ -320,6 +341,8 @@ class Valuer:
         portfolio, row, plan, valuation = position.portfolio, position.row, position.plan, position.valuation
         assert plan, "a pending row has no message"
         fields = self._heading(position, ts, problems) | {"counterparty": portfolio.counterparty}
+        if valuation and valuation.overlay and valuation.overlay.coverage:
+            fields["training_coverage"] = min(valuation.overlay.coverage.values())
         sound = _NOT_FINITE not in position.problems
         if contributions:
             fields["cva_by_trade"] = self.shares(netting_set, self.loss_weights(row))

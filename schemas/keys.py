@@ -13,7 +13,14 @@ _TENOR = r"[1-9]\d{0,4}[DWMY]"
 _CCY = "[A-Z]{3}"
 _PAIR = "[A-Z]{6}"
 _FACTOR = rf"(?:IR:{_CCY}|FX:{_PAIR}|EQ:{_NAME}|FIRM:{_NAME})"
+_STRIKE = r"(?:0\.[1-9]\d{0,5}|[1-9](?:\.\d{1,6})?)"
 _PER_YEAR = {"D": 365.25, "W": 52.18, "M": 12, "Y": 1}
+_HESTON: list[tuple[str, float, float]] = [
+    (f"{_NAME}/(?:v0|theta)", 0, 4),
+    (f"{_NAME}/kappa", 0, 50),
+    (f"{_NAME}/xi", 0, 5),
+    (f"{_NAME}/rho", -1, 1),
+]
 
 # kind: (its form in words, [(pattern of the rest, lowest, highest), ...])
 _KINDS: dict[str, tuple[str, list[tuple[str, float, float]]]] = {
@@ -31,14 +38,11 @@ _KINDS: dict[str, tuple[str, list[tuple[str, float, float]]]] = {
     "EQVOL": ("<name>/<expiry>", [(f"{_NAME}/{_TENOR}", 0, 3)]),
     "DIV": ("<name>", [(_NAME, *RATE_RANGE)]),
     "SIGMA": ("<pair or name>", [(_NAME, 0, 3)]),
-    "HESTON": (
-        "<pair or name>/<v0, kappa, theta, xi or rho>",
-        [
-            (f"{_NAME}/(?:v0|theta)", 0, 4),
-            (f"{_NAME}/kappa", 0, 50),
-            (f"{_NAME}/xi", 0, 5),
-            (f"{_NAME}/rho", -1, 1),
-        ],
+    "HESTON": ("<pair or name>/<v0, kappa, theta, xi, rho or calibrate>", [*_HESTON, (f"{_NAME}/calibrate", 0, 1)]),
+    "HESTON_SCENARIO": ("<pair or name>/<v0, kappa, theta, xi or rho>", _HESTON),
+    "SMILE": (
+        "<pair or name>/<expiry>/<strike over the forward, from 0.1 to under 10>",
+        [(f"{_NAME}/{_TENOR}/{_STRIKE}", 0.001, 3)],
     ),
     "MERTON": (
         "<name>/<debt_ratio, sigma or horizon>",
@@ -89,4 +93,6 @@ def bump_size(key: str, value: float) -> float:
     kind = key.partition("/")[0]
     if kind in ("FX", "EQ"):
         return 0.01 * value
-    return 0.01 if kind in ("FXVOL", "EQVOL", "SIGMA") else 0.0001
+    if kind in ("HESTON", "HESTON_SCENARIO"):
+        return 0.0001 if key.endswith(("/v0", "/theta")) else 0.01
+    return 0.01 if kind in ("SMILE", "FXVOL", "EQVOL", "SIGMA") else 0.0001

@@ -56,6 +56,8 @@ class Exposure(Struct, frozen=True, kw_only=True, tag_field="type", tag="exposur
     """From a surrogate: a bound on its distance from the reference engine."""
     simulation_error: ErrorEstimate | None = None
     """From the reference engine: one standard error."""
+    training_coverage: float | None = None
+    """From networks for options under Heston: the least share of an option's scenarios that they were trained on."""
     cva_by_trade: dict[str, float] | None = None
     schema_version: int = SCHEMA_VERSION
 

@@ -49,6 +49,9 @@ def jobs_of(
         if not plan.simulated or not np.isfinite(value(plan.simulated, today, settings.engine).out.measures).all():
             remarks.append(f"{name} is left out: it has no live trade that can be valued.")
             continue
+        if plan.simulated.underlyings:
+            remarks.append(f"{name} is left out: with a spot under Heston it has no surrogate of this kind.")
+            continue
         parties.row(portfolio.counterparty)
         parties.renew(today.credit, days)
         if not parties.weights.any():

@@ -16,7 +16,23 @@ from xvamon.schemas.keys import MAX_TENOR_YEARS
 from xvamon.schemas.results import Breach
 
 _DAYS = {"D": 1.0, "W": 7.0, "M": 365.25 / 12, "Y": 365.25}
-_SENSITIVE = "PAR", "ZERO", "SWAPTION", "HW", "CDS", "HAZARD", "FX", "FXVOL", "EQ", "EQVOL", "DIV", "SIGMA"
+_SENSITIVE = (
+    "PAR",
+    "ZERO",
+    "SWAPTION",
+    "HW",
+    "CDS",
+    "HAZARD",
+    "FX",
+    "FXVOL",
+    "EQ",
+    "EQVOL",
+    "DIV",
+    "SIGMA",
+    "HESTON",
+    "HESTON_SCENARIO",
+    "SMILE",
+)
 """The kinds of quote to which CVA has a sensitivity."""
 
 

@@ -13,12 +13,13 @@ from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.correlations import CorrelationMatrix
 from xvamon.models.market.credit import CreditCurves
 from xvamon.models.market.curves import build_curve, build_funding
+from xvamon.models.market.heston import build_volatility
 from xvamon.models.market.hull_white import build_hull_white
 from xvamon.models.market.inputs import Built, Direct, Inputs, MarketState, last_part
 from xvamon.models.market.quotes import Broken, Ledger, QuoteGroup, Values, locate
 from xvamon.models.market.settings import MarketSettings
 from xvamon.models.market.snapshot import Block, Route, Snapshot
-from xvamon.models.market.spots import build_dividend, build_spot, build_spot_volatility, routes, unused_crosses
+from xvamon.models.market.spots import build_dividend, build_spot, routes, unused_crosses
 from xvamon.schemas.events import Fixing, Quote
 
 MAX_QUOTES_PER_NAME = 64
@@ -35,7 +36,7 @@ _BUILDS: dict[str, Build] = {  # by the start of a group's name; each may read t
     "FUNDING/": build_funding,
     "CURVE/": build_curve,
     "VOL/IR:": build_hull_white,
-    "VOL/": build_spot_volatility,
+    "VOL/": build_volatility,
 }
 
 
@@ -200,7 +201,7 @@ class MarketBuilder:
         """The touched groups that have new values. Quotes that need no building go into force here."""
         moved = {group for group in self._touched if group.refresh()}
         for group in moved:
-            if group.name.startswith(("CORR", "HESTON/", "MERTON/")):
+            if group.name.startswith(("CORR", "MERTON/")):
                 group.enforce(group.latest, self._ledger)
             elif group.name.startswith("SPOT/EQ:"):
                 _, name, currency = group.latest["EQ"].key.split("/")

@@ -56,10 +56,10 @@ def locate(key: str, conventions: Conventions) -> tuple[str, str]:
             return f"VOL/{pair_factor(name)[0]}", rest[0]
         case "EQVOL":
             return f"VOL/EQ:{name}", rest[0]
-        case "SIGMA":
+        case "SIGMA" | "HESTON" | "HESTON_SCENARIO" | "SMILE":
             currencies = {convention.currency for convention in conventions.indices}
             is_pair = name[:3] != name[3:] and {name[:3], name[3:]} <= currencies
-            return f"VOL/{pair_factor(name)[0]}" if is_pair else f"VOL/EQ:{name}", kind
+            return f"VOL/{pair_factor(name)[0]}" if is_pair else f"VOL/EQ:{name}", key if rest else kind
         case "CORR":
             one, other, _ = correlated_factors(key)
             if one == other:

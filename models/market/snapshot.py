@@ -23,6 +23,7 @@ class Block:
     | `CURVE/<index>` | zero rates, continuous ACT/365F | pillars; log-linear, last forward held |
     | `REVERSION/<ccy>` | Hull-White a | empty |
     | `VOL/<factor>` | piecewise-constant sigma | the ends of all pieces but the last, which is open |
+    | `HESTON/<factor>` | v0, kappa, theta, xi, rho for pricing, then for scenarios; a pair is as quoted | empty |
     | `SPOT/<factor>` | the logarithm of the spot | empty |
     | `DIV/<name>` | dividend yield; absent if never quoted | empty |
     | `FUNDING/<side>` | average spread to each pillar | pillars, interpolated as a curve |

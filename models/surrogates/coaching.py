@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -26,9 +26,10 @@ def training_weights(weights: Floats, plan: Simulated) -> Floats:
 class Trainer(Protocol):
     """Trains elsewhere. Only `collect(wait=True)` waits for it."""
 
-    def submit(self, jobs: Sequence[Job]) -> None: ...
+    def submit(self, jobs: Sequence[Any]) -> None:
+        """A batch of `Job`, whose results are `Trained`, or of Heston's `Lesson`, whose results are `Learnt`."""
 
-    def collect(self, wait: bool) -> list[Trained] | None:
+    def collect(self, wait: bool) -> list[Any] | None:
         """None while the batch is in hand. A job that failed has no result."""
 
     def stored(self, netting_set: str) -> Trained | None: ...
@@ -44,6 +45,10 @@ class Coach:
         self.wanted: set[str] = set()
         self._in_hand: dict[str, str] = {}
         self._failures: Counter[str] = Counter()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._in_hand)
 
     def work(
         self,

@@ -135,6 +135,10 @@ class Fleet:
             if self._coach:
                 self._coach.wanted.add(audit.netting_set)
 
+    @property
+    def training(self) -> bool:
+        return bool(self._coach and self._coach.busy)
+
     def train(self, by_priority: Sequence[str], wait: bool) -> None:
         if self._coach:
             self._coach.work(by_priority, self._job, self._accept, wait)

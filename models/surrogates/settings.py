@@ -1,6 +1,6 @@
 """What a user can choose about the surrogates."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -13,6 +13,8 @@ class SurrogateSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields
     """Whether networks are trained. Without them the anchors serve alone, over a smaller range."""
     tolerance: Annotated[float, Meta(gt=0, le=0.2)] = 0.02
     """The largest error bound, as a share of the figure, with which a surrogate may answer."""
+    heston_inputs: Literal["state", "observables"] = "state"
+    """What a network for options under Heston reads beside the spot: the variance, or the prices of short calls."""
     store: str | None = None
     """The folder in which a worker keeps its networks; by default, under the user's cache folder."""
     hang_seconds: Annotated[float, Meta(gt=0)] = 300.0

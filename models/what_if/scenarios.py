@@ -128,7 +128,7 @@ STANDARD = {
     "equity-down": _one("Shares -20 %", Shift(quotes="EQ", multiply=0.8)),
     "volatility-up": _one(
         "Volatilities +25 % of their level",
-        Shift(quotes=("SWAPTION", "HW/*/sigma", "FXVOL", "EQVOL", "SIGMA", "MERTON/*/sigma"), multiply=1.25),
-        Shift(quotes=("HESTON/*/v0", "HESTON/*/theta"), multiply=1.25**2),
+        Shift(quotes=("SWAPTION", "HW/*/sigma", "FXVOL", "EQVOL", "SMILE", "SIGMA", "MERTON/*/sigma"), multiply=1.25),
+        Shift(quotes=("HESTON*/*/v0", "HESTON*/*/theta"), multiply=1.25**2),
     ),
 }

@@ -106,7 +106,7 @@ class ScriptedValuer:
     def shares(self, name, weights):
         return dict.fromkeys(self.portfolios[name].trades, 1.0)
 
-    def revalue(self, *names, anchor=True):
+    def revalue(self, *names, anchor=True, by_network=False):
         for name in names:
             self.revalued.append(name)
             self._write(name, Source.REFERENCE, 0.0, 0.0)

@@ -49,7 +49,7 @@ def test_the_engine_reprices_a_quote_though_rates_are_uncertain():
     snapshot, (expiry,) = snapshot_of(GIVEN | smile | {"HESTON/EURUSD/calibrate": 1}, "USD"), after("3Y")
     days = (expiry - TODAY).days
     usd, eur = (discounts(snapshot.blocks[f"CURVE/{index}"], [days])[0] for index in ("USD-SOFR", "EUR-ESTR"))
-    npv = exposure([fx_option("EURUSD", "call", 1.17 * eur / usd, str(expiry))], snapshot, dates=after("1Y")).npv
+    npv = exposure([fx_option("EURUSD", "call", float(1.17 * eur / usd), str(expiry))], snapshot, dates=after("1Y")).npv
     implied = ql.blackFormulaImpliedStdDev(ql.Option.Call, 1.0, 1.0, npv / (1.17e7 * eur)) / np.sqrt(days / 365)
     assert implied == pytest.approx(smile["SMILE/EURUSD/3Y/1"], abs=3e-4)
 

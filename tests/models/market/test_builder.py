@@ -113,7 +113,7 @@ def test_the_number_of_keys_is_bounded():
         ({"HW/USD/sigma": 0.01}, {"VOL/IR:USD", "VOL/FX:EURUSD", "VOL/EQ:ACME"}),
         ({"CORR/IR:USD/EQ:ACME": 0.1}, {"correlations", "VOL/EQ:ACME"}),
         ({"FX/EURUSD": 1.2, "CDS/ACME/5Y": 0.016}, {"SPOT/FX:EURUSD", "credit"}),
-        ({"HESTON/ACME/v0": 0.04, "MERTON/ACME/sigma": 0.2}, set()),
+        ({"MERTON/ACME/sigma": 0.2}, set()),
         (
             {"PAR/EUR-ESTR/10Y": 0.027},
             {"CURVE/EUR-ESTR", "CURVE/EUR-EURIBOR-6M", "REVERSION/EUR", "VOL/IR:EUR", "VOL/FX:EURUSD", "credit"},
