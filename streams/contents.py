@@ -14,6 +14,8 @@ BOM = codecs.BOM_UTF8
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NOT_TEXT = {b"\x1f\x8b": "compressed: unpack it first", b"%PDF": "a PDF", b"PAR1": "a Parquet file: save it as CSV"}
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_OTHER_SCRIPT = re.compile("[^\\x00-\\x7f\udca0]{4}")
+"""No western language has four accented letters in a row."""
 
 
 def contents(name: str) -> bytes:
@@ -69,4 +71,6 @@ def recoded(name: str, data: bytes, reading: Reading, declared: str | None = Non
 
 
 def _windows_1252(found: re.Match[str]) -> str:
+    if _OTHER_SCRIPT.search(found.string, max(found.start() - 3, 0), found.end() + 3):
+        raise UnicodeError
     return found[0].encode(errors="surrogateescape").decode("cp1252")

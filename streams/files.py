@@ -33,7 +33,7 @@ def _read(name: str, reading: Reading) -> Iterator[Entry | Row | Agreement]:
     if not is_workbook(data):
         data = unmarked(name, data)
         if is_json(name, data):
-            return json_entries(name, data, reading)
+            return json_entries(name, recoded(name, data, reading) if reading.encoding else data, reading)
 
         from xvamon.streams.ore import fixings
 

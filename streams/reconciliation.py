@@ -79,7 +79,7 @@ def _unify_names(items: list[Entry | Row], book: Sequence[Entry], reading: Readi
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 def _respelt(event: Event | DeadLetter, spell: Spell) -> Event | DeadLetter:
@@ -129,7 +129,7 @@ def _find_repeats(items: list[Entry | Row], reading: Reading) -> None:
             cure = "its own trade_id or a higher version" if isinstance(event, Trade) else "its own id or a later ts"
             items[place] = _refused(item, f"{identity[0]} is also at {first.source}, with other terms: give it {cure}")
     if repeats:
-        reading.note(f"Rows that repeat an earlier one count once: {listed(repeats)}.")
+        reading.note(f"Rows that repeat an earlier one count once: {listed(list(dict.fromkeys(repeats)))}.")
     if overrides:
         reading.note(f"Given twice for one time, so the later value is used: {listed(overrides)}.")
 

@@ -23,6 +23,7 @@ _TERMS = ("spread", "notionals", "payment_lag", "fixed_frequency", "float_freque
 """Where a product has no such term, ignoring it would price another trade than the one meant."""
 _NEUTRAL = re.compile(r"[0.,]+ ?(?:%|bps?)?|long|buy")
 _PATH = re.compile(r" - at `\$\.([\w.]+)(?:\[\d+\])?`")
+_NAME_RULE = re.compile(r"Expected `str` matching regex '\^\[\^[^']*'")
 _OTHER_COLUMNS = {
     "kind": inspect.LiteralType(tuple(PRODUCTS)),
     "type": inspect.LiteralType(tuple(EVENTS)),
@@ -132,36 +133,47 @@ class EventTable:
         event = self._filled({"type": kind, **self._defaults}, self._event, cells, kind)
         if kind == "trade" and event["action"] != "cancel":
             event["product"] = self._product(others.get("kind"), cells)
-        if others.get("csa"):
-            event.setdefault("csa", {})
-        elif others.get("csa") is False and any(v for k, v in event.pop("csa", {}).items() if k != "mpor_days"):
-            raise ValueError("column csa says that there is no CSA, but the row has terms for one")
+        elif kind == "netting_set":
+            self._settle_csa(event, others.get("csa"), cells)
         entry = Entry.of(event, source)
         if isinstance(entry.event, DeadLetter):
-            raise ValueError(_PATH.sub(self._in_column, entry.event.reason.removeprefix(f"invalid {kind}: ")))
+            reason = _NAME_RULE.sub(
+                "there is a control character", entry.event.reason.removeprefix(f"invalid {kind}: ")
+            )
+            raise ValueError(_PATH.sub(self._in_column, reason))
         return Row(entry, others.get("counterparty"))
+
+    def _settle_csa(self, event: dict[str, Any], stated: bool | None, cells: list[Cell]) -> None:
+        """A row has a CSA if it has any of its terms, unless a column `csa` says otherwise."""
+        if stated is False and any(value for term, value in event.pop("csa", {}).items() if term != "mpor_days"):
+            raise ValueError("column csa says that there is no CSA, but the row has terms for one")
+        if stated or "csa" in event:
+            terms = event.setdefault("csa", {})
+            for name, column in self._header.columns.items():
+                if name.startswith("threshold") and name not in terms and (text := text_of(cells[column.place])):
+                    raise ValueError(f"{_named(column)}: {text!r} may mean 0 or unlimited: write one of them")
 
     def _product(self, kind: str | None, cells: list[Cell]) -> dict[str, Any]:
         if kind is None:
-            raise ValueError(f"column kind is empty: expected one of {', '.join(PRODUCTS)}")
+            raise ValueError(f"column kind has no value: expected one of {', '.join(PRODUCTS)}")
         for name in self._foreign[kind]:
             column = self._header.columns[name]
             if (cell := cells[column.place]) != "" and (text := text_of(cell).lower()) not in NO_VALUES:
                 if name in _TERMS and not _NEUTRAL.fullmatch(text):
-                    raise ValueError(f"{_named(column)}: a {kind} has no {name}, so {text!r} cannot be priced")
+                    raise ValueError(f"{_named(column)}: no {kind} has a {name}, so {text!r} cannot be priced")
                 self._unused[f"{column.heading} of {kind}"] += 1
         return self._filled({"kind": kind}, self._products[kind], cells, kind)
 
     def _filled(self, fields: dict[str, Any], plan: _Plan, cells: list[Cell], kind: str) -> dict[str, Any]:
         if plan.lacking:
-            raise ValueError(f"a {kind} needs {', '.join(plan.lacking)}, for which the table has no column")
+            raise ValueError(f"each {kind} needs {', '.join(plan.lacking)}, for which the table has no column")
         amounts = []
         for slot in plan.slots:
             field = slot.field
             if (value := _value(slot, cells)) is None:
                 if field.required and field.column not in fields:
                     hint = ": --date stands in for it" if field.column == "ts" else ""
-                    raise ValueError(f"{_named(slot.column)} is empty{hint}")
+                    raise ValueError(f"{_named(slot.column)} has no value{hint}")
                 continue
             owner = fields if len(field.path) == 1 else fields.setdefault(field.path[0], {})
             if isinstance(value, Money):

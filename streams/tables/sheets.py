@@ -53,6 +53,8 @@ def _rows(grid: Grid, reading: Reading) -> Iterator[Row] | None:
     if header.missing:
         likely = header.merit[0] > 0
         dated = history_header(grid, reading, one_rate=not likely or header.kind in ("fixing", "quote"))
+        if likely and dated and dated.row > header.row and header.kind not in ("fixing", "quote"):
+            dated = None  # a row with a tenor in it
         if header.merit[0] >= 0 and not (dated and dated.curve):
             unknown_headings(grid, header, reading)  # a slip in a heading must not make it another kind of sheet
         if dated and (dated.curve or reading.index or grid.delimiter):

@@ -87,6 +87,8 @@ def test_what_is_skipped_or_assumed_is_said(read, text, note):
         ("key,value\n,%\nPAR/EUR-ESTR/1Y,0.3", "a.csv:2: a row of units"),
         ("name,price\nA,1", "no table with a header that is known"),
         (b"key,value\nCDS/\x81/5Y,0.01", "a.csv:2: .* --encoding"),
+        ("id,counterparty\nN,Банк".encode("cp1251"), "a.csv:2: .* --encoding"),
+        ("counterparty,metric,amount,to\nC,pfe,5,5Y\nC,cva,75000,", "a limit table needs a column id"),
         (workbook(A=[["key", "value"]])[:-40], "not a workbook that can be read"),
     ],
 )
@@ -104,17 +106,18 @@ def test_flags_name_a_column_and_a_code_page(read):
 @pytest.mark.parametrize(
     ("old", "new", "reason"),
     [
-        ("0.025", "", "column H (fixed_rate) is empty"),
+        ("0.025", "", "column H (fixed_rate) has no value"),
         ("0.025", "2.5", "rates are decimals"),
         ("0.025", "#N/A", "column H (fixed_rate): '#N/A' is a formula with no result"),
         ("10000000", "10,000,000", "the row has 12 cells for 10 headings"),
         ("10000000", "-5", "> 0.0 in column F (notional)"),
         ("10000000", "$5", "is in USD, but must be in EUR"),
+        ("T2,N", "T2,N\x1b", "a control character in column B"),
         ("swap", "bond", "column D (kind): 'bond' is not one of swap,"),
-        ("swap", "cap", "a cap needs position, strike"),
+        ("swap", "cap", "each cap needs position, strike"),
         ("T2,N,Société", "T2,N,Other", "a.csv:2 gives netting set N to Société"),
         ("T2,N,Société,swap,EUR-ESTR,1", "T1,N,Société,swap,EUR-ESTR,2", "T1 is also at a.csv:2, with other terms"),
-        ("T2,N,Société,swap", "Total,N,Société,", "column kind is empty"),
+        ("T2,N,Société,swap", "Total,N,Société,", "column kind has no value"),
     ],
 )
 def test_a_bad_row_spoils_only_itself(read, old, new, reason):
@@ -131,13 +134,14 @@ def test_a_number_split_by_its_comma_is_refused(read):
 
 def test_a_term_that_the_product_lacks_is_refused_unless_it_is_zero(read):
     fra = ROW.replace("swap", "fra")
-    assert "a fra has no spread" in read(f"{HEADER},spread\n{fra},5bp").refused[0]
+    assert "no fra has a spread" in read(f"{HEADER},spread\n{fra},5bp").refused[0]
     assert read(f"{HEADER},spread\n{fra},0.00%").refused == []
 
 
 def test_the_other_reference_events(read):
     sets = "Netting Set,counterparty,CSA,threshold pay,MPoR\nA,C,no,0,\nB,C,yes,,\nD,C,,unlimited,10 days"
     assert [event.csa for event in read(sets).events] == [None, Csa(), Csa(threshold_pay=1e15, mpor_days=10)]
+    assert "may mean 0 or unlimited" in read("id,counterparty,threshold_pay,mta\nN,C,n/a,5").refused[0]
     group, increase, cancel = read(
         "id,counterparties\nG,A; B & Co",
         "id,limit,amount,expires\nI,L,1m,2026-04-01",
