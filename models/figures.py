@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from xvamon.models.arrays import Ints
+from xvamon.models.arrays import Floats, Ints
 
 
 class Source(IntEnum):
@@ -34,6 +34,8 @@ class Figures:
         """How many of the dates the published profile has."""
         self.npv = np.zeros(0)
         self.cva = np.zeros(0)
+        self.at_horizon = np.zeros((0, 2))
+        """The CVA of a counterparty with a firm value, with its correlations and without. Zero for any other."""
         self.dva = np.zeros(0)
         self.peak_pfe = np.zeros(0)
         self.cva_bound = np.zeros(0)
@@ -53,6 +55,11 @@ class Figures:
         """A trade is left out, so the profiles are partial too."""
         self.problems_version = np.zeros(0, np.int64)
         """Changes whenever the row's problems do."""
+
+    @property
+    def cva_uncorrelated(self) -> Floats:
+        uncorrelated: Floats = self.cva - self.at_horizon[:, 0] + self.at_horizon[:, 1]
+        return uncorrelated
 
     def add(self, netting_set: str) -> int:
         """The netting set's row, new if it has none."""

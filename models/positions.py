@@ -8,9 +8,14 @@ from xvamon.models.arrays import Singles
 from xvamon.models.exposure.engine import Valuation
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import Plan
+from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.heston.underlyings import heston_factors
+from xvamon.models.market.conventions import Conventions
+from xvamon.models.market.firms import Firm
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.portfolio import Portfolio
+from xvamon.models.wrong_way.assessment import Assessment, terms_of
+from xvamon.models.wrong_way.horizon import horizon_of
 
 
 @dataclass(eq=False)
@@ -25,10 +30,25 @@ class Position:
     """Of the plan and the valuation; the market's are looked up when asked for."""
     slopes: Singles | None = None
     """(2, dates, parameters): the valuation's derivatives of EPE and of PFE, once it has them."""
+    wrong_way: Assessment | None = None
+    """If the counterparty has a firm value. It goes with the plan."""
 
     @property
     def reads(self) -> Reads | None:
         return self.valuation.reads if self.valuation else None
+
+    def firm(self, snapshot: Snapshot) -> Firm | None:
+        firm = snapshot.firms.get(self.portfolio.counterparty)
+        return firm if isinstance(firm, Firm) else None
+
+    def assess(self, snapshot: Snapshot, conventions: Conventions, engine: EngineSettings) -> Assessment | None:
+        """After a valuation on this snapshot."""
+        if not ((firm := self.firm(snapshot)) and self.reads):
+            return None
+        horizon = self.wrong_way.horizon if self.wrong_way else None
+        if not horizon or horizon.day != firm.day:
+            horizon = horizon_of(self.portfolio, snapshot, conventions, firm.day)
+        return Assessment(horizon, self.portfolio.counterparty, self.reads, snapshot, engine)
 
 
 class Change:
@@ -57,6 +77,11 @@ class Change:
         if self.everything or (self._coverage and plan.unpriced):
             return True
         return not all(plan.holds_for_fixings(self._after, index) for index in self._indices)
+
+    def firms(self) -> set[str]:
+        """The names with a firm value whose terms, recovery or correlations have changed."""
+        before, after = self._before, self._after
+        return {name for name in {*before.firms, *after.firms} if terms_of(name, before) != terms_of(name, after)}
 
     def moves(self, reads: Reads) -> bool:
         return not self._blocks.isdisjoint(reads.blocks) or self.recorrelates(reads)

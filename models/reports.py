@@ -6,12 +6,14 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from xvamon.models.arrays import Floats
 from xvamon.models.exposure.adjustments import OwnSide
 from xvamon.models.exposure.kernel import Output
 from xvamon.models.exposure.layout import BLOCKS
 from xvamon.models.figures import Figures
+from xvamon.models.wrong_way.assessment import Assessment
 from xvamon.schemas.risk import ErrorEstimate, Exposure, Profile
 
 
@@ -54,4 +56,21 @@ class Report:
             ),
             error_bound=error_bound(f, row) if fields["engine"] == "surrogate" else None,
             simulation_error=error,
+        )
+
+    def with_firm(self, exposure: Exposure, assessment: Assessment) -> Exposure:
+        """Completes the message of a counterparty that can default on one day only."""
+        epe, ene, chance = (
+            np.array(exposure.profile.epe),
+            np.array(exposure.profile.ene),
+            assessment.default_probability(),
+        )
+        survival = 1 - chance * (self.figures.days >= assessment.horizon.day)
+        adjustments = self.own.adjustments(survival, np.zeros(len(survival)), epe, ene)
+        return replace(
+            exposure,
+            **adjustments._replace(cva_first_to_default=assessment.first_to_default())._asdict(),
+            cva_uncorrelated=assessment.uncorrelated,
+            default_probability=chance,
+            simulation_error=exposure.simulation_error and replace(exposure.simulation_error, cva=assessment.error),
         )

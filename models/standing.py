@@ -1,20 +1,29 @@
 """Each netting set's counterparty credit, and the market's problems that concern it, on the current snapshot."""
 
+from types import MappingProxyType
+
 import numpy as np
 
 from xvamon.models.arrays import Floats, Ints
 from xvamon.models.exposure.adjustments import loss_weights
 from xvamon.models.exposure.model import Reads, block_of
 from xvamon.models.market.credit import CreditCurves
+from xvamon.models.market.firms import Firm, Firms
 from xvamon.models.market.snapshot import Credit, Snapshot
+
+_NO_FIRMS: Firms = MappingProxyType({})
 
 
 class Counterparties:
-    """Survival and loss weights by name, renewed for all names at once when the credit curves change."""
+    """Survival and loss weights by name, renewed for all names at once when the credit curves change.
+
+    A name with a firm value has no weights: its CVA is not a sum over the profile.
+    """
 
     def __init__(self) -> None:
         self._rows: dict[str, int] = {}
         self._credit: Credit | None = None
+        self._firms = _NO_FIRMS
         self._days = np.zeros(0, np.int64)
         self.survival: Floats = np.zeros((0, 0))
         self.weights: Floats = np.zeros((0, 0))
@@ -24,9 +33,9 @@ class Counterparties:
     def row(self, name: str) -> int:
         return self._rows.setdefault(name, len(self._rows))
 
-    def renew(self, credit: Credit, days: Ints) -> list[int] | None:
+    def renew(self, credit: Credit, days: Ints, firms: Firms = _NO_FIRMS) -> list[int] | None:
         """Returns None if nothing changed, and otherwise the rows whose problems did."""
-        first = len(self.known) if credit is self._credit and days is self._days else 0
+        first = len(self.known) if credit is self._credit and days is self._days and firms is self._firms else 0
         if first == len(self._rows):
             return None
         names = list(self._rows)[first:]
@@ -38,12 +47,21 @@ class Counterparties:
             known[place] = credit.known(name)
             missing = () if known[place] else (f"no credit curve for {name}: CVA is left at 0",)
             problems[first + place] = credit.problems(name) + missing
+        for name, firm in firms.items():
+            if (row := self._rows.get(name, -1)) < first:
+                continue
+            if isinstance(firm, Firm):
+                survival[row - first], weights[row - first], known[row - first] = 1, 0, True
+                both = f"{name} is quoted by both MERTON and CDS or HAZARD: MERTON is used"
+                problems[row] = (both,) if credit.known(name) else ()
+            else:
+                problems[row] += (f"the MERTON quotes of {name} are not used: there is no {firm}",)
         if first:
             survival, weights = np.vstack([self.survival, survival]), np.vstack([self.weights, weights])
         pairs = () if problems == self.problems else enumerate(zip(self.problems, problems, strict=False))
         changed = [row for row, (before, after) in pairs if before != after]
         self.survival, self.weights, self.known = survival, weights, np.append(self.known[:first], known)
-        self._credit, self._days, self.problems = credit, days, problems
+        self._credit, self._firms, self._days, self.problems = credit, firms, days, problems
         return changed
 
 
@@ -59,4 +77,6 @@ def own_problems(own: str | None, snapshot: Snapshot) -> tuple[str, ...]:
     if own is None:
         return problems
     missing = () if snapshot.credit.known(own) else (f"no credit curve for our own name {own}: DVA is left at 0",)
+    if own in snapshot.firms:
+        missing += (f"the MERTON quotes of our own name {own} are not used: DVA reads only CDS or HAZARD quotes",)
     return problems + snapshot.credit.problems(own) + missing

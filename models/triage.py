@@ -74,7 +74,7 @@ class Triage:
         return done
 
     def _cannot_wait(self, needed: Flags, done: Flags) -> list[int]:
-        """A row with a spot under Heston is pending again on the next snapshot. So if its figures have put a limit in
+        """A row under Heston or Merton is pending again on the next snapshot. So if its figures have put a limit in
         doubt, that limit's members are confirmed now, whatever the budget: itself too, if its networks answered."""
         figures, table = self._valuer.figures, self._watch.table
         fleeting = done & figures.fleeting

@@ -110,7 +110,11 @@ class Valuer:
     def _forget(self, position: Position) -> None:
         self._follow(position, None)
         self._sloped.discard(position)
-        position.plan, self.figures.source[position.row] = None, Source.PENDING
+        position.plan = position.wrong_way = None
+        self._outdate(position)
+
+    def _outdate(self, position: Position) -> None:
+        self.figures.source[position.row] = Source.PENDING
         self.figures.behind[position.row] = self.figures.unanchored[position.row] = 0
         self.fleet.bank.remove(position.row)
 
@@ -140,6 +144,9 @@ class Valuer:
         for position in self._positions.values() if change.may_outdate_plans else ():
             if position.plan and change.outdates(position.plan):
                 self._forget(position)
+        for position in self._positions.values() if (firms := change.firms()) else ():
+            if position.portfolio.counterparty in firms:
+                self._outdate(position)
         self.fleet.advance(snapshot, afresh=change.everything)
         self.fleet.bank.fit(len(self._party))
         touched = np.zeros(len(self._party), np.bool_)
@@ -191,13 +198,14 @@ class Valuer:
         figures.unanchored &= figures.source != Source.SURROGATE
 
     def _renew_credit(self) -> bool:
-        if changed := self._counterparties.renew(self._snapshot.credit, self.figures.days):
+        if changed := self._counterparties.renew(self._snapshot.credit, self.figures.days, self._snapshot.firms):
             self.figures.problems_version[np.isin(self._party, changed)] += 1
         return changed is not None
 
     def _sum_up(self, rows: slice | Ints) -> None:
         figures, party = self.figures, self._party[rows]
         figures.cva[rows] = np.einsum("rd,rd->r", figures.epe[rows], self._counterparties.weights[party])
+        figures.cva[rows] += figures.at_horizon[rows, 0]
         figures.dva[rows] = np.einsum("rd,d->r", figures.ene[rows], self._report.own.weights)
         figures.peak_pfe[rows] = figures.pfe[rows].max(axis=1)
         figures.partial[rows] = figures.unpriced[rows] | ~self._counterparties.known[party]
@@ -207,6 +215,7 @@ class Valuer:
 
         Without `anchor` it takes a third of the time, and rows that no surrogate was serving are marked `unanchored`.
         A row under Heston has no anchor; with `by_network`, one that is pending may get its networks' figures.
+        A row whose counterparty has a firm value has neither.
         """
         positions, snapshot = [self._positions[name] for name in netting_sets], self._snapshot
         self._renew_credit()
@@ -220,6 +229,8 @@ class Valuer:
 
         def run(position: Position) -> Valuation | None:
             plan, row = position.plan and position.plan.simulated, position.row
+            if plan and position.firm(snapshot):
+                return value(plan, snapshot, self._engine)
             if plan and plan.underlyings:
                 pending = self.figures.source[row] == Source.PENDING
                 return self.school.value(plan, snapshot, self.loss_weights(row), by_network and pending)
@@ -238,7 +249,7 @@ class Valuer:
         cva, peak_pfe, bound = figures.cva[row], figures.peak_pfe[row], error_bound(figures, row)
 
         self._write(position, valuation)
-        fleeting = figures.fleeting[row] = bool(valuation and valuation.overlay)
+        fleeting = figures.fleeting[row] = bool(position.wrong_way or (valuation and valuation.overlay))
         figures.unanchored[row] = bool(valuation and self._surrogates.enabled and not (detail or served or fleeting))
         figures.problems_version[row] += self.problems(netting_set) != problems
 
@@ -257,7 +268,9 @@ class Valuer:
                 self.fleet.audits.append(audit)
                 if audit.excess > 1 and plan.simulated:
                     self.school.shun(plan.simulated)
-        if valuation and fleeting:
+        if position.wrong_way:
+            self.fleet.drop(netting_set)
+        elif valuation and fleeting:
             self.school.enter(figures, row, valuation, snapshot, self.loss_weights(row))
         elif valuation and plan.simulated and detail and _NOT_FINITE not in position.problems:
             self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, self.loss_weights(row))
@@ -284,6 +297,12 @@ class Valuer:
             position.problems += () if valuation.converged else (_UNCONVERGED,)
         elif valuation:
             position.problems, figures.unpriced[row] = (*plan.problems, _NOT_FINITE), True
+        sound = _NOT_FINITE not in position.problems
+        firm = position.assess(self._snapshot, self._conventions, self._engine) if sound else None
+        position.wrong_way, figures.at_horizon[row] = firm, (firm.cva, firm.uncorrelated) if firm else 0
+        if firm:
+            position.problems += firm.problems
+            figures.unpriced[row] |= not firm.sound
         figures.source[row] = Source.REFERENCE
         figures.cva_bound[row] = figures.peak_bound[row] = figures.pfe_bound[row] = 0
         self._sum_up(slice(row, row + 1))
@@ -344,11 +363,14 @@ class Valuer:
         if valuation and valuation.overlay and valuation.overlay.coverage:
             fields["training_coverage"] = min(valuation.overlay.coverage.values())
         sound = _NOT_FINITE not in position.problems
-        if contributions:
+        if contributions and position.wrong_way:
+            fields["cva_by_trade"] = dict.fromkeys(portfolio.trades, 0.0) | position.wrong_way.shares()
+        elif contributions:
             fields["cva_by_trade"] = self.shares(netting_set, self.loss_weights(row))
         run = valuation.out if valuation and sound and fields["engine"] == "reference" else None
         survival = self._counterparties.survival[self._party[row]]
-        return self._report.exposure(row, self.figures.length[row], survival, self.loss_weights(row), run, fields)
+        exposure = self._report.exposure(row, self.figures.length[row], survival, self.loss_weights(row), run, fields)
+        return self._report.with_firm(exposure, position.wrong_way) if position.wrong_way else exposure
 
     def shares(self, netting_set: str, weights: Floats) -> dict[str, float]:
         """Each trade's share of Σ weights × EPE."""
@@ -393,6 +415,7 @@ class Valuer:
             name, epe = position.portfolio.counterparty, figures.epe[position.row]
             for key, change in credit_sensitivities(self._snapshot.credit, name, figures.days, epe).items():
                 cva[key] = cva.get(key, 0.0) + change
+            cva = position.wrong_way.sensitivities() if position.wrong_way else cva
         return Sensitivities(**self._heading(position, ts, problems), cva=cva, peak_pfe=peak_pfe)
 
     def _gradients(self, position: Position) -> Floats:

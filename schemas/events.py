@@ -20,7 +20,7 @@ from xvamon.schemas.fields import (
 from xvamon.schemas.keys import check_quote
 from xvamon.schemas.products import Product
 
-Metric = Literal["pfe", "cva", "current_exposure", "effective_epe", "cva_sensitivity"]
+Metric = Literal["pfe", "cva", "cva_uncorrelated", "current_exposure", "effective_epe", "cva_sensitivity"]
 
 
 class _Event(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):

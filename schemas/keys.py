@@ -95,4 +95,4 @@ def bump_size(key: str, value: float) -> float:
         return 0.01 * value
     if kind in ("HESTON", "HESTON_SCENARIO"):
         return 0.0001 if key.endswith(("/v0", "/theta")) else 0.01
-    return 0.01 if kind in ("SMILE", "FXVOL", "EQVOL", "SIGMA") else 0.0001
+    return 0.01 if kind in ("SMILE", "FXVOL", "EQVOL", "SIGMA", "MERTON") else 0.0001

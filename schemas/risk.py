@@ -59,6 +59,10 @@ class Exposure(Struct, frozen=True, kw_only=True, tag_field="type", tag="exposur
     training_coverage: float | None = None
     """From networks for options under Heston: the least share of an option's scenarios that they were trained on."""
     cva_by_trade: dict[str, float] | None = None
+    cva_uncorrelated: float | None = None
+    """For a counterparty with a firm value: `cva` with that value's correlations set to zero."""
+    default_probability: float | None = None
+    """For a counterparty with a firm value: at its horizon, risk-neutral."""
     schema_version: int = SCHEMA_VERSION
 
 

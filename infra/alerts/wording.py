@@ -8,7 +8,13 @@ from xvamon.schemas.results import Breach, Driver
 
 MOST_ITEMS, LONGEST_LINE = 5, 600
 
-_METRICS = {"pfe": "PFE", "cva": "CVA", "effective_epe": "effective EPE", "cva_sensitivity": "CVA sensitivity"}
+_METRICS = {
+    "pfe": "PFE",
+    "cva": "CVA",
+    "cva_uncorrelated": "uncorrelated CVA",
+    "effective_epe": "effective EPE",
+    "cva_sensitivity": "CVA sensitivity",
+}
 _CAUSES = {
     "trade": "a trade",
     "market": "the market",

@@ -115,7 +115,8 @@ class BookChange:
     def _shares(self, part: _Part, column: int) -> dict[str, float]:
         """The figure, divided as Euler's rule divides the expected exposure on the dates that the figure reads."""
         weights = self._metric.weights(part.valuer, part.valuer.figures.rows[part.name], column)
-        shares = part.valuer.shares(part.name, weights)
+        firm = part.valuer.position(part.name).wrong_way if self._metric.credit else None
+        shares = firm.shares(self._metric.correlated) if firm else part.valuer.shares(part.name, weights)
         whole = sum(shares.values())
         return {trade: share / whole * float(part.columns[column]) for trade, share in shares.items() if whole > 0}
 

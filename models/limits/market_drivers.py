@@ -9,6 +9,7 @@ import numpy as np
 from xvamon.models.limits.history import Mark
 from xvamon.models.limits.metrics import Metric
 from xvamon.models.limits.slopes import sensitivities
+from xvamon.models.market.firms import firm_keys
 from xvamon.models.valuer import Valuer
 from xvamon.schemas.keys import bump_size
 from xvamon.schemas.results import Driver
@@ -27,7 +28,8 @@ def market_drivers(
     quotes, slopes = valuer.snapshot.quotes, defaultdict[str, float](float)
     for name in members:
         weights = metric.weights(valuer, valuer.figures.rows[name], column)
-        for key, change in sensitivities(valuer, name, metric.profile, weights, metric.credit, exact=False).items():
+        terms = metric.profile, weights, metric.credit
+        for key, change in sensitivities(valuer, name, *terms, exact=False, correlated=metric.correlated).items():
             slopes[key] += change
     # A figure that has fallen to zero has no slope left to size its drivers with.
     flat = not any(slopes.values())
@@ -60,13 +62,14 @@ def _move(then: float | None, now: float) -> str:
 def _unsized_keys(valuer: Valuer, metric: Metric, name: str) -> Iterator[str]:
     """The keys that a netting set's figure may read, but to which no sensitivity is computed."""
     position = valuer.position(name)
+    party = position.portfolio.counterparty
     if metric.credit:
-        party = position.portfolio.counterparty
-        yield from (f"RECOVERY/{party}", *(f"MERTON/{party}/{term}" for term in ("debt_ratio", "sigma", "horizon")))
+        yield from (f"RECOVERY/{party}", *firm_keys(party))
     if position.reads:
         factors = position.reads.factors
         yield from (f"HW/{factor[3:]}/a" for factor in factors if factor.startswith("IR:"))
         factors += [f"FX:{factor[6:]}{factor[3:6]}" for factor in factors if factor.startswith("FX:")]
+        factors += [f"FIRM:{party}"] if position.wrong_way and metric.credit and metric.correlated else []
         yield from (f"CORR/{one}/{other}" for one in factors for other in factors)
 
 

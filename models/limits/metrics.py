@@ -38,6 +38,8 @@ class Metric:
     profile: int = EPE
     credit: bool = False
     """Whether the figure reads the counterparty's credit curve."""
+    correlated: bool = True
+    """With `credit`: whether a firm value keeps its correlations."""
     banded: bool = False
     quoted: bool = False
     """Whether the limit names a `quote`."""
@@ -110,6 +112,13 @@ METRICS: dict[str, Metric] = {
         bound=lambda valuer, of: valuer.figures.cva_bound[of.rows, None],
         weights=_loss_weights,
         credit=True,
+    ),
+    "cva_uncorrelated": Metric(
+        measure=lambda valuer, of: valuer.figures.cva_uncorrelated[of.rows, None],
+        bound=lambda valuer, of: valuer.figures.cva_bound[of.rows, None],
+        weights=_loss_weights,
+        credit=True,
+        correlated=False,
     ),
     "current_exposure": Metric(
         measure=lambda valuer, of: valuer.figures.epe[of.rows, :1],

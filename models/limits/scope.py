@@ -23,6 +23,7 @@ _SENSITIVE = (
     "HW",
     "CDS",
     "HAZARD",
+    "MERTON",
     "FX",
     "FXVOL",
     "EQ",

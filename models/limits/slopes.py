@@ -13,13 +13,15 @@ _known: WeakKeyDictionary[Position, tuple[object, tuple[bytes, int], dict[str, f
 
 
 def sensitivities(
-    valuer: Valuer, name: str, profile: int, weights: Floats, credit: bool, exact: bool = True
+    valuer: Valuer, name: str, profile: int, weights: Floats, credit: bool, exact: bool = True, correlated: bool = True
 ) -> dict[str, float]:
     """The change in Σ weights × profile for one bump of each quote. With `credit`, they are the loss weights.
 
     The netting set's figures must be the reference engine's. Unless `exact`, a busy worker may take short cuts.
     """
     position, snapshot, figures = valuer.position(name), valuer.snapshot, valuer.figures
+    if credit and position.wrong_way:
+        return position.wrong_way.sensitivities(correlated)
     if not position.reads or (slopes := valuer.slopes(name) if exact else valuer.near_slopes(name)) is None:
         return {}
     keys, chain = quote_jacobian(position.reads, snapshot) if exact else valuer.chains.of(position.reads)
@@ -34,8 +36,9 @@ def sensitivities(
 
 def cva_sensitivities(valuer: Valuer, name: str) -> dict[str, float]:
     """Worked out again only after a valuation, a move in the counterparty's credit, or a new quote key."""
-    position, slopes = valuer.position(name), valuer.slopes(name)
-    weights = valuer.loss_weights(position.row)
+    if (position := valuer.position(name)).wrong_way:
+        return position.wrong_way.sensitivities()
+    slopes, weights = valuer.slopes(name), valuer.loss_weights(position.row)
     credit = weights.tobytes(), len(valuer.snapshot.quotes)
     known = _known.get(position)
     if known is None or known[0] is not slopes or known[1] != credit:

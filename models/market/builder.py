@@ -10,9 +10,10 @@ import numpy as np
 from msgspec import structs
 
 from xvamon.models.market.conventions import Conventions
-from xvamon.models.market.correlations import CorrelationMatrix
+from xvamon.models.market.correlations import FIRM, CorrelationMatrix
 from xvamon.models.market.credit import CreditCurves
 from xvamon.models.market.curves import build_curve, build_funding
+from xvamon.models.market.firms import Firms, firm_of
 from xvamon.models.market.heston import build_volatility
 from xvamon.models.market.hull_white import build_hull_white
 from xvamon.models.market.inputs import Built, Direct, Inputs, MarketState, last_part
@@ -62,6 +63,7 @@ class MarketBuilder:
         self._correlated: set[str] = set()
         self._ledger = Ledger()
         self._credit = CreditCurves()
+        self._firms: Firms = {}
         self._absent: dict[str, str] = {}
         self._times: dict[str, datetime] = {}
         self._spot_routes: Mapping[str, Route] = {settings.base: ()}
@@ -106,7 +108,8 @@ class MarketBuilder:
         if len(self._places) >= (most := self._state.settings.max_quotes):
             raise ValueError(f"{key} is one key too many: market.max_quotes is {most}")
         if name == "CORR":
-            if len(factors := self._correlated.union(slot.split("/"))) > MAX_CORRELATED_FACTORS:
+            factors = self._correlated.union(factor for factor in slot.split("/") if not factor.startswith(FIRM))
+            if len(factors) > MAX_CORRELATED_FACTORS:
                 raise ValueError(f"{key} is one key too many: at most {MAX_CORRELATED_FACTORS} factors are correlated")
             self._correlated = factors
         is_credit = name.startswith("CREDIT/")
@@ -181,6 +184,7 @@ class MarketBuilder:
             spot_routes=self._spot_routes,
             volatility_routes=self._volatility_routes,
             equity_currencies=state.equity_currencies,
+            firms=self._firms,
             absent=dict(self._absent),
             quotes=self._ledger.values.copy(),
             quote_times=self._times.copy(),
@@ -207,6 +211,8 @@ class MarketBuilder:
                 _, name, currency = group.latest["EQ"].key.split("/")
                 if self._state.equity_currencies.get(name) != currency:
                     self._state.equity_currencies = self._state.equity_currencies | {name: currency}
+        if firms := {last_part(g.name): g.latest_values for g in moved if g.name.startswith("MERTON/")}:
+            self._firms = {**self._firms, **{name: firm_of(name, quotes) for name, quotes in firms.items()}}
         return moved
 
     def _rebuild(self, group: QuoteGroup, build: Build) -> None:

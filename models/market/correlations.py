@@ -1,7 +1,8 @@
 """Correlations of the drivers, repaired where the quotes contradict each other."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -15,29 +16,41 @@ Caveat = tuple[frozenset[str], str]
 
 _ROUNDING = 1e-12
 _NOTICEABLE = 1e-6
+FIRM = "FIRM:"
 
 
 @dataclass(frozen=True, eq=False)
 class CorrelationMatrix:
-    """Pairs are in alphabetical order, and those left out are uncorrelated."""
+    """Pairs are in alphabetical order, and those left out are uncorrelated.
+
+    No valuation reads two firms, so each is set against the market's factors alone, and never changes their matrix.
+    """
 
     quoted: Mapping[Pair, float]
     in_use: Mapping[Pair, float]
     caveats: tuple[Caveat, ...] = ()
+    firms: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """By name and market factor, as quoted."""
+    _firms_in_use: dict[str, Mapping[str, float]] = field(default_factory=dict)
 
     @classmethod
     def from_quotes(cls, quotes: Values) -> "CorrelationMatrix":
-        quoted = {}
+        quoted, in_use, firms = {}, {}, dict[str, dict[str, float]]()
         for key, value in quotes.items():
             one, other, sign = correlated_factors(key)
             quoted[one, other] = sign * value
-        raw, in_use = cls(quoted, quoted), dict(quoted)
-        for factors in _connected(pair for pair, value in quoted.items() if value):
+            if one.startswith(FIRM) != other.startswith(FIRM):
+                firm, factor = (one, other) if one.startswith(FIRM) else (other, one)
+                firms.setdefault(firm.removeprefix(FIRM), {})[factor] = sign * value
+            elif not one.startswith(FIRM):
+                in_use[one, other] = sign * value
+        raw = cls(quoted, quoted)
+        for factors in _connected(pair for pair, value in in_use.items() if value):
             matrix = raw.matrix(factors)
             if np.linalg.eigvalsh(matrix)[0] < -_ROUNDING:
                 repaired = nearest_correlation(matrix)[np.triu_indices(len(factors), 1)]
                 in_use.update(zip(combinations(factors, 2), repaired.tolist(), strict=True))
-        return cls(quoted, in_use)
+        return cls(quoted, in_use, firms=firms)
 
     def between(self, one: str, other: str) -> float:
         return 1.0 if one == other else self.in_use.get((one, other) if one < other else (other, one), 0.0)
@@ -45,6 +58,32 @@ class CorrelationMatrix:
     def matrix(self, factors: Sequence[str]) -> Floats:
         entries = [self.between(one, other) for one in factors for other in factors]
         return np.array(entries, dtype=np.float64).reshape(len(factors), len(factors))
+
+    def of_firm(self, name: str) -> Mapping[str, float]:
+        """By market factor. Those left out are uncorrelated with it."""
+        if name not in self._firms_in_use:
+            quoted = self.firms.get(name, {})
+            factors = sorted(
+                set(quoted).union(*(group for group in self._groups if not quoted.keys().isdisjoint(group)))
+            )
+            possible = nearest_possible(np.array([quoted.get(f, 0.0) for f in factors]), self.matrix(factors))
+            self._firms_in_use[name] = dict(zip(factors, possible.tolist(), strict=True))
+        return self._firms_in_use[name]
+
+    @cached_property
+    def _groups(self) -> list[list[str]]:
+        return list(_connected(pair for pair, value in self.in_use.items() if value))
+
+    def firm_problems(self, name: str, factors: Sequence[str]) -> tuple[str, ...]:
+        firm, quoted, in_use = FIRM + name, self.firms.get(name, {}), self.of_firm(name)
+        found = [text for needed, text in self.caveats if firm in needed and needed.issubset([firm, *factors])]
+        change, worst = max((abs(in_use.get(f, 0.0) - quoted.get(f, 0.0)), f) for f in factors)
+        if change > _NOTICEABLE:
+            found.append(
+                f"the correlations of {firm} contradict those between its factors and were repaired: the largest "
+                f"change here is CORR/{worst}/{firm}, from {quoted.get(worst, 0.0):.3f} to {in_use[worst]:.3f}"
+            )
+        return tuple(found)
 
     def problems(self, factors: Sequence[str]) -> tuple[str, ...]:
         found = [text for needed, text in self.caveats if needed.issubset(factors)]
@@ -66,6 +105,27 @@ def _connected(pairs: Iterable[Pair]) -> Iterator[list[str]]:
             large |= small
             groups.update(dict.fromkeys(small, large))
     return (sorted(group) for group in {id(group): group for group in groups.values()}.values())
+
+
+def nearest_possible(row: Floats, matrix: Floats) -> Floats:
+    """The nearest correlations ρ that one more factor can have with those of `matrix`, C. They need ρ C⁻¹ ρ ≤ 1.
+
+    That is C (C + λ)⁻¹ `row`, with the least λ that will do.
+    """
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    eigenvalues, parts = np.maximum(eigenvalues, _ROUNDING), row @ vectors
+
+    def fits(shrinkage: float) -> bool:
+        return bool(eigenvalues @ (parts / (eigenvalues + shrinkage)) ** 2 <= 1 + _ROUNDING)
+
+    if fits(0.0):
+        return row
+    low, high = 0.0, float(len(row))
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (low, middle) if fits(middle) else (middle, high)
+    nearest: Floats = vectors @ (parts * eigenvalues / (eigenvalues + high))
+    return nearest
 
 
 def nearest_correlation(matrix: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from xvamon.models.arrays import Floats, Ints
+from xvamon.models.market.firms import Firms
 
 QuoteJacobian = tuple[tuple[str, ...], Floats]
 """Quote keys, and the change in each value for one bump of each quote: (values, keys)."""
@@ -68,6 +69,11 @@ class Correlations(Protocol):
 
     def problems(self, factors: Sequence[str]) -> tuple[str, ...]: ...
 
+    def of_firm(self, name: str) -> Mapping[str, float]:
+        """A firm value's, by factor. Together with `matrix` they are positive semi-definite."""
+
+    def firm_problems(self, name: str, factors: Sequence[str]) -> tuple[str, ...]: ...
+
 
 Fixings = Mapping[str, Mapping[date, float]]
 
@@ -93,6 +99,8 @@ class Snapshot:
     volatility_routes: Mapping[str, Route] = field(default_factory=dict)
     """By currency, over `VOL` blocks."""
     equity_currencies: Mapping[str, str] = field(default_factory=dict)
+    firms: Firms = field(default_factory=dict)
+    """It is the same object in the next snapshot if none has changed."""
     absent: Mapping[str, str] = field(default_factory=dict)
     """By block name: why a block that has quotes could not be built."""
     quotes: Mapping[str, float] = field(default_factory=dict)

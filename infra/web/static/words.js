@@ -24,6 +24,7 @@ export const STATUS = { breached: "Breached", warning: "Warning", cleared: "With
 const METRICS = {
   pfe: "PFE",
   cva: "CVA",
+  cva_uncorrelated: "Uncorrelated CVA",
   current_exposure: "Current exposure",
   effective_epe: "Effective EPE",
   cva_sensitivity: "CVA sensitivity",

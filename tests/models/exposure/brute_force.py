@@ -26,9 +26,12 @@ class Paths:
         random, root = np.random.default_rng(7), np.linalg.cholesky(rho)
         x, integral, spots, before = np.zeros((2, count)), np.zeros((2, count)), np.zeros((2, count)), 0
         self.x, self.integral, self.spots = {0: x}, {0: integral}, {0: spots}
+        self.brownian = np.zeros((4, count))
+        """The four drivers on the last day."""
         for day in sorted({*days, *range(0, max(days), 14)} - {0}):
             dt, half = (day - before) / 365, random.standard_normal((4, count // 2))
             dw = root @ np.hstack([half, -half]) * np.sqrt(dt)
+            self.brownian += dw
             push = (self.variance((day + before) / 2) + quanto) * dt + self.sigma * dw[:2]
             moved = x * np.exp(-self.a * dt) + push * np.exp(-self.a * dt / 2)
             euro, dollar = rates = (x + moved) / 2 * dt
@@ -57,11 +60,12 @@ class Paths:
     def discount(self, day):
         return self.curve("EUR-ESTR", day) * np.exp(-self.integral[day][0])
 
-    def flows(self, flows, day):
+    def flows(self, flows, day, due=False):
+        """With `due`, before that day's payments."""
         quotes, c, total = self.snapshot.quotes, int(flows.asset != "EUR"), 0.0
         for amount, *days, power, fixes in flows.rows:
             pay, start, end = map(int, days)
-            if pay <= day:
+            if pay <= day - due:
                 continue
             if flows.asset.startswith("EQ:"):
                 amount *= quotes["EQ/ACME/USD"] * np.exp(self.spots[day][1] - quotes["DIV/ACME"] * pay / 365)
@@ -74,15 +78,16 @@ class Paths:
             total = total + amount
         return total * (np.exp(self.spots[day][0]) / quotes["FX/EURUSD"] if c else 1) / self.curve("EUR-ESTR", day)
 
-    def claim(self, claim, day):
+    def claim(self, claim, day, due=False):
         """Options are worth their payoff, so look at them only once that is certain."""
         if isinstance(claim, Exchange):
-            return claim.sign * np.maximum(self.flows(claim.receive, day) - self.flows(claim.pay, day), 0)
+            return claim.sign * np.maximum(self.flows(claim.receive, day, due) - self.flows(claim.pay, day, due), 0)
         if isinstance(claim, RateOption):
-            assert claim.physical and claim.expiry <= day
-            at_expiry, now = (sum(self.flows(leg, when) for leg in claim.underlying) for when in (claim.expiry, day))
+            assert claim.expiry <= day if claim.physical else due and claim.expiry == day
+            at_expiry = sum(self.flows(leg, claim.expiry) for leg in claim.underlying)
+            now = sum(self.flows(leg, day, due) for leg in claim.underlying)
             return claim.sign * (at_expiry > 0) * now
-        return self.flows(claim, day)
+        return self.flows(claim, day, due)
 
 
 def simulated_profiles(trades, snapshot, dates, csa=None, count=1 << 16):
