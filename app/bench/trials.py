@@ -25,6 +25,7 @@ _CVA_USED, _WIDENING = 0.75, 2.0
 """Doubled spreads take a CVA limit from this utilisation to a breach."""
 _WIDEST_SPREAD = 0.02
 """A weaker name is so likely to default already that doubling its spreads may not."""
+_LOADING_RATE = 10.0
 _PFE_USED = 0.3, 0.95
 _SMALLEST_LIMIT = 100.0
 _CLEARLY_OVER = 1.05
@@ -45,7 +46,7 @@ class Trials:
         self._driver = Driver(cluster, traffic, [terms.id for terms in book.netting_sets])
 
     def load(self) -> Findings:
-        """Sends the book, and then limits that are sized on its first figures."""
+        """Sends the book under few ticks, and then limits that are sized on its first figures."""
         traffic, book = self._traffic, self._book
         trades = [self._trades(number) for number in range(len(book.netting_sets))]
         versions = {terms.id: _version(terms, theirs) for terms, theirs in zip(book.netting_sets, trades, strict=True)}
@@ -54,7 +55,7 @@ class Trials:
         traffic.send(chain(book.market.fixings(book.start), book.market.quotes(book.start), *trades))
         traffic.flush()
         traffic.send(book.netting_sets)  # last, so that no netting set is valued with half of its trades
-        traffic.rate = self._rate
+        traffic.rate = _LOADING_RATE
         seconds = self._driver.all_figures(lambda figure: figure.book_version == versions[figure.netting_set]) - started
         for number, (name, members) in enumerate(self._members.items()):
             amount = max(sum(traffic.figures[member].cva for member in members) / _CVA_USED, _SMALLEST_LIMIT)
@@ -65,6 +66,8 @@ class Trials:
                 Limit(ts=now(), id=f"PFE-{number}", netting_set=name, metric="pfe", amount=amount, warn_at=0.9)
             )
         traffic.send(self._limits)
+        self._driver.settle()
+        traffic.rate = self._rate
         self._driver.settle()
         return {"limits": len(self._limits), "load_seconds": seconds}
 

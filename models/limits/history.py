@@ -80,6 +80,9 @@ class History:
         self._trace = _Trace(np.empty(0, object), np.empty(0, object), np.zeros(0, np.bool_))
         self._versions: dict[str, str] = {}
         self._places: dict[str, int] = {}
+        self._keys: list[str] = []
+        self._order = np.zeros(0, np.int64)
+        """The places of the last mark's `_keys`."""
 
     def resume(self, overtaken: set[str]) -> None:
         """Statuses now come from storage. Nothing is known of the time before, nor of the `overtaken` limits."""
@@ -129,7 +132,9 @@ class History:
             trace.mark[renewed], trace.outdated[renewed] = self._mark(snapshot), False
 
     def _mark(self, snapshot: Snapshot) -> Mark:
-        places = [self._places.setdefault(key, len(self._places)) for key in snapshot.quotes]
+        if (keys := list(snapshot.quotes)) != self._keys:
+            self._keys = keys
+            self._order = np.array([self._places.setdefault(key, len(self._places)) for key in keys], np.int64)
         values = np.full(len(self._places), np.nan)
-        values[places] = list(snapshot.quotes.values())
+        values[self._order] = np.fromiter(snapshot.quotes.values(), float, len(keys))
         return Mark(snapshot.ts.astimezone(UTC), snapshot.date, snapshot.fixings, self._places, values)
