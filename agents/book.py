@@ -29,8 +29,10 @@ class BookAgent:
     async def consume(self, batches: AsyncIterable[Batch]) -> None:
         metrics = self._services.metrics
         async for batch in batches:
-            events, refusals = await asyncio.to_thread(self._decode, batch)
-            unbroken, letters = await self._services.transact("storing the book", _store, batch, events, refusals)
+            with self._services.right_of_way.taken():
+                events, refusals = await asyncio.to_thread(self._decode, batch)
+                unbroken, letters = await self._services.transact("storing the book", _store, batch, events, refusals)
+                await asyncio.sleep(0.001)  # for the follower to hear of it, and take the right of way over
             metrics.book_events.inc(len(batch.records))
             metrics.dead_letters.inc(letters)
             if not unbroken:

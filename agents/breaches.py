@@ -28,9 +28,12 @@ class BreachOutbox:
         self._services, self._membership, self._publisher = services, membership, publisher
         self._queue: asyncio.Queue[tuple[Finding, float]] = asyncio.Queue(MOST_FINDINGS)
         self._refused: Claim | None = None
+        self.sent = asyncio.Event()
+        """Cleared by `add`, and set when Kafka next acknowledges a change."""
         self._due, self._relaying = asyncio.Event(), asyncio.Lock()
 
     async def add(self, finding: Finding) -> None:
+        self.sent.clear()
         self._services.metrics.unstored.inc(len(finding.breaches))
         await self._queue.put((finding, time.monotonic()))
 
@@ -88,6 +91,7 @@ class BreachOutbox:
         topic = services.topics.breaches
         messages = [Outgoing(topic, found.limit, _bounded(found)) for found in firsts]
         await services.persist(task, partial(self._publisher.send, messages))
+        self.sent.set()
         services.metrics.published.labels(topic).inc(len(messages))
         await services.transact(task, breaches.mark_published, [found.id for found in firsts])
         return True

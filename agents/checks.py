@@ -50,7 +50,7 @@ class CheckDesk:
                 waiting.reschedule(None)
                 reasons = self._services.readiness.reasons
                 doubts = [f"the worker is not ready ({task}: {reason})" for task, reason in reasons.items()]
-                with self._risk.right_of_way.taken():
+                with self._services.right_of_way.taken():
                     return await asyncio.wrap_future(self._thread.submit(self._value, request, doubts))
         except TimeoutError:
             state = "is too busy" if self._open.is_set() else "has not yet read the book and the market"

@@ -23,7 +23,7 @@ from xvamon.streams.decoding import refuse
 
 log = logging.getLogger(__name__)
 
-CHECK_SECONDS, PUBLISH_SECONDS = 0.03, 0.006
+CHECK_SECONDS, PUBLISH_SECONDS = 0.03, 0.004
 """Budgets of this thread's processor time, so that a busy machine slows every stage alike and starves none. What does
 not fit waits for the next cycle, so that a shock does not hold up the ticks behind it."""
 BEHIND = "the worker is behind its input, so the market or the book may be out of date, and no limit changes status"

@@ -27,6 +27,8 @@ Figure = Exposure | Sensitivities
 CHUNK = 200
 WRITE_SHARE = 0.2
 """Of the time, at most, that is spent writing figures to PostgreSQL. The rest is left to breaches and the book."""
+WRITE_PAUSE = 0.2
+"""At least, between transactions, whose fixed cost is that of dozens of rows."""
 AUDIT_SECONDS = 1.0
 THIN_SECONDS = 3600.0
 
@@ -121,7 +123,7 @@ class FigureOutlet:
         while True:
             await self._for_tables.wait()
             took = await self._services.persist("storing figures", self._store_some)
-            await asyncio.sleep(min(took * (1 / WRITE_SHARE - 1), 1.0))
+            await asyncio.sleep(min(max(took * (1 / WRITE_SHARE - 1), WRITE_PAUSE), 1.0))
 
     async def _store_some(self) -> float:
         started = time.monotonic()

@@ -42,10 +42,11 @@ class BookFollower:
 
     async def follow(self) -> None:
         while True:
-            await self._read()
-            if self._events:
-                await self._complete()
-            self._inbox.add_book(self._events, self._position, self._offsets)
+            with self._services.right_of_way.taken():
+                await self._read()
+                if self._events:
+                    await self._complete()
+                self._inbox.add_book(self._events, self._position, self._offsets)
             self._events = []
             await take_signal(self._notified, 1.0)
 

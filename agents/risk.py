@@ -14,8 +14,7 @@ from xvamon.agents.inbox import Arrivals, Inbox
 from xvamon.agents.letters import TickJournal
 from xvamon.agents.membership import Membership
 from xvamon.agents.progress import Progress
-from xvamon.agents.right_of_way import RightOfWay
-from xvamon.agents.services import Services
+from xvamon.agents.services import Services, take_signal
 from xvamon.infra.health import Watchdog
 from xvamon.infra.store import breaches
 from xvamon.infra.store.breaches import Finding
@@ -30,6 +29,8 @@ T = TypeVar("T")
 REPORT_SECONDS = 0.5
 REPORT_SHARE = 0.01
 """Of the time, at most, that goes to renewing the metrics of a large book."""
+SEND_SECONDS = 0.04
+"""The longest that a cycle waits for its breaches to leave. They go sooner while nothing else computes."""
 TRAIN_SECONDS = 0.5
 AUDIT_SHARE = 0.1
 """Of the time, at most, that audits take. An audit cannot be interrupted, so this share of ticks waits for one."""
@@ -57,7 +58,6 @@ class RiskAgent:
     def __post_init__(self) -> None:
         self.informed = asyncio.Event()
         """Set when it first catches up with its input."""
-        self.right_of_way = RightOfWay()
         self._thread = ThreadPoolExecutor(1, "risk")
         self._claim: Claim | None = None
         self._has_caught_up = False
@@ -74,7 +74,7 @@ class RiskAgent:
     async def consume(self, wakes: AsyncIterable[object]) -> None:
         async for _ in wakes:
             async with self._running:
-                await self.right_of_way.give()
+                await self.services.right_of_way.give()
                 await self._run_cycle()
 
     async def halt(self) -> None:
@@ -104,9 +104,12 @@ class RiskAgent:
         if not evaluating:
             self.services.metrics.limits.update(())
             return
-        await self.right_of_way.give()
+        if found:
+            await take_signal(self.outbox.sent, SEND_SECONDS)
+        if not arrivals.book:
+            await self.services.right_of_way.give()
         self.outlet.add(await self.compute(cycle.publish))
-        await self.right_of_way.give()
+        await self.services.right_of_way.give()
         if self._due("report", max(REPORT_SECONDS / 10 if found else REPORT_SECONDS, self._report_pause)):
             started = time.monotonic()
             await self.compute(cycle.report)

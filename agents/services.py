@@ -5,11 +5,12 @@ import logging
 import random
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import Connection
 
+from xvamon.agents.right_of_way import RightOfWay
 from xvamon.agents.settings import WorkerSettings
 from xvamon.infra.health import Readiness
 from xvamon.infra.metrics import Metrics
@@ -31,6 +32,7 @@ class Services:
     probe: OffsetProbe
     readiness: Readiness
     metrics: Metrics
+    right_of_way: RightOfWay = field(default_factory=RightOfWay)
 
     async def persist(self, task: str, attempt: Callable[[], Awaitable[T]]) -> T:
         """Repeats `attempt`, with growing pauses, for as long as Kafka or PostgreSQL is away."""

@@ -47,7 +47,7 @@ class Triage:
 
     def run(self, time_left: Callable[[], bool], live: bool, confirming: bool) -> Flags:
         """Values the rows that are pending and, if `confirming`, those that leave a status in doubt. Returns them."""
-        figures, done = self._valuer.figures, np.zeros_like(self.valued)
+        figures, done, express = self._valuer.figures, np.zeros_like(self.valued), False
         while True:
             needed, urgency = self._demand(confirming)
             if rows := self._cannot_wait(needed, done):
@@ -55,13 +55,17 @@ class Triage:
                 done[rows] = True
                 continue
             needed &= ~done
-            if not needed.any() or (done.any() and not time_left()):
-                break
             urgency = np.where(self.traded, np.minimum(urgency, TRADED), urgency)
-            if live and np.count_nonzero(needed) > BACKLOG:
+            backlog = live and np.count_nonzero(needed) > BACKLOG
+            # Under load, a cycle that has a breach or a trade to announce leaves new surrogates to the next.
+            express |= bool(figures.behind.any() and (needed & (urgency <= TRADED)).any())
+            now = needed & ~(figures.unanchored & (self._waited < FAIR_TURN)) if express and not backlog else needed
+            if not now.any() or (done.any() and not time_left()):
+                break
+            if backlog:
                 self._work_off(needed, urgency, done)
                 continue
-            for row in self._turns(needed, urgency, done):
+            for row in self._turns(now, urgency, done):
                 turn = self._take_turn(row, needed, done)
                 # Under load a clear change of status needs only the figure, since its surrogates can serve on.
                 # Nor does a trade's figure wait for its surrogate, which the next cycle makes.

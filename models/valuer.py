@@ -36,6 +36,7 @@ from xvamon.schemas.risk import Exposure, Sensitivities
 
 _UNCONVERGED = "rates are too volatile over this horizon for the engine's series: late dates are inexact"
 _NOT_FINITE = "the valuation overflowed, so every trade is left out: check the volatilities and mean reversions"
+_WORTH_ANCHORING = 0.25
 _THREADS = min(os.cpu_count() or 1, 8)
 
 
@@ -334,7 +335,9 @@ class Valuer:
         self._audit_turn += 1
         strained = self.fleet.bank.entries["strain"][rows].argmax()
         row = rows[strained if self._audit_turn % 2 else self._audit_turn // 2 % len(rows)]
-        self.revalue(next(name for name, other in self.figures.rows.items() if other == row))
+        # Under load, a surrogate with room to spare is only checked, which holds up the ticks a third as long.
+        anchor = not self.figures.behind.any() or self.fleet.bank.entries["strain"][row] > _WORTH_ANCHORING
+        self.revalue(next(name for name, other in self.figures.rows.items() if other == row), anchor=bool(anchor))
         return True
 
     def close(self) -> None:
