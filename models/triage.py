@@ -49,7 +49,7 @@ class Triage:
         """Values the rows that are pending and, if `confirming`, those that leave a status in doubt. Returns them."""
         figures, done, express = self._valuer.figures, np.zeros_like(self.valued), False
         while True:
-            needed, urgency = self._demand(confirming)
+            needed, urgency = self._demand(confirming, done if done.any() else None)
             if rows := self._cannot_wait(needed, done):
                 self._value(rows)
                 done[rows] = True
@@ -92,14 +92,14 @@ class Triage:
         unanswered: Flags = ((figures.source == Source.PENDING) | figures.unanchored) & self.valued
         return unanswered
 
-    def _demand(self, confirming: bool) -> tuple[Flags, Floats]:
+    def _demand(self, confirming: bool, changed: Flags | None) -> tuple[Flags, Floats]:
         """The rows that need the reference engine, once those in doubt have had their surrogates' answers."""
         while True:
-            in_doubt, urgency = self._watch.demand()
+            in_doubt, urgency = self._watch.demand(changed)
             in_doubt &= confirming
             if not self._valuer.figures.behind[in_doubt].any():
                 return in_doubt & self.valued | self._unanswered(), urgency
-            self._valuer.serve(in_doubt)
+            self._valuer.serve(changed := in_doubt)
 
     def _work_off(self, needed: Flags, urgency: Floats, done: Flags) -> None:
         """One batch of a backlog. After a shock, every limit's status comes before any new surrogate."""

@@ -49,20 +49,29 @@ class _Section:
         self._single = len(order) == len(entries) and all(len(names) == 1 for names in members)
         self._columns = None if columns.all() else columns.astype(float)
 
-    def read(self, valuer: Valuer) -> tuple[Floats, Floats | float]:
-        """Each limit's value, and its bound if the reference engine has not confirmed it."""
-        sums = np.abs(self._summed(self.metric.measure(valuer, self._subjects)))
-        value = self._largest(sums)
+    def read(self, valuer: Valuer, changed: Flags | None) -> tuple[Ints, Floats, Floats | float]:
+        """Limits' places, their values, and their bounds if the reference engine has not confirmed them.
+
+        Reading whole profiles is slow, so limits on a single one are left out if it has not `changed`.
+        """
+        subjects = self._subjects
+        some: slice | Ints = slice(None)
+        if changed is not None and self._single and self.metric.banded:
+            some = kept = np.flatnonzero(changed[subjects.rows])
+            subjects = Subjects([subjects.names[k] for k in kept], subjects.rows[kept], subjects.quote)
+        sums = np.abs(self._summed(self.metric.measure(valuer, subjects)))
+        value = self._largest(sums, some)
         if self.metric.bound is None:
-            return value, np.inf
-        sums += self._summed(self.metric.bound(valuer, self._subjects))
-        return value, self._largest(sums) - value
+            return self.places[some], value, np.inf
+        sums += self._summed(self.metric.bound(valuer, subjects))
+        return self.places[some], value, self._largest(sums, some) - value
 
     def _summed(self, by_member: Floats) -> Floats:
         return by_member if self._single else self._sum @ by_member
 
-    def _largest(self, sums: Floats) -> Floats:
-        return (sums if self._columns is None else sums * self._columns).max(axis=1)
+    def _largest(self, sums: Floats, some: slice | Ints) -> Floats:
+        largest: Floats = (sums if self._columns is None else sums * self._columns[some]).max(axis=1)
+        return largest
 
 
 class LimitTable:
@@ -98,20 +107,22 @@ class LimitTable:
         alike = defaultdict(list)
         for place, limit in enumerate(limits):
             alike[limit.metric, limit.quote].append(place)
-        self._sections = []
+        self._sections, self._read = [], np.zeros((2, len(limits)))
         self._needs_credit, self._unserved = np.zeros((2, len(limits)), np.bool_)
         for places in alike.values():
             theirs, columns = [members[place] for place in places], np.array([self.bands[place] for place in places])
             self._sections.append(section := _Section(limits[places[0]], places, theirs, figures.rows, columns))
             self._needs_credit[places], self._unserved[places] = section.metric.credit, not section.metric.served
 
-    def read(self) -> Reading:
+    def read(self, changed: Flags | None = None) -> Reading:
+        """`changed` has every row whose figures may differ from those of the last reading. By default, all."""
         f = self._valuer.figures
         flags = f.unpriced, f.partial, f.source == Source.PENDING, f.source != Source.REFERENCE
         unpriced, partial, pending, unconfirmed = map(self.any_member, flags)
-        value, bound = np.zeros((2, len(self.limits)))
+        value, bound = self._read
         for section in self._sections:
-            value[section.places], bound[section.places] = section.read(self._valuer)
+            places, values, bounds = section.read(self._valuer, changed)
+            value[places], bound[places] = values, bounds
         broken = ~np.isfinite(value)
         return Reading(
             value=np.where(broken, 0.0, value),

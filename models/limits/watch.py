@@ -91,9 +91,9 @@ class LimitWatch:
             if owns(owner_key(last))
         ]
 
-    def demand(self) -> tuple[Flags, Floats]:
+    def demand(self, changed: Flags | None = None) -> tuple[Flags, Floats]:
         """By row: whether the reference engine must answer for it, and how urgently (least first)."""
-        reading = self._reading = self.table.read()
+        reading = self._reading = self.table.read(changed)
         self._pending, self._partial = reading.pending | reading.broken | self._undeclared, reading.partial
         self._known = np.where(self._pending, self._known, reading.value)
         unbounded = np.isinf(reading.bound)
