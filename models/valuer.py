@@ -251,7 +251,7 @@ class Valuer:
 
         self._write(position, valuation)
         fleeting = figures.fleeting[row] = bool(position.wrong_way or (valuation and valuation.overlay))
-        figures.unanchored[row] = bool(valuation and self._surrogates.enabled and not (detail or served or fleeting))
+        figures.unanchored[row] = bool(valuation and self._surrogates.enabled and not (detail or audited or fleeting))
         figures.problems_version[row] += self.problems(netting_set) != problems
 
         if audited:
