@@ -12,7 +12,7 @@ from xvamon.streams.reading import Entry, FileError, Reading
 _SAMPLE_BYTES = 1 << 16
 _BETWEEN_VALUES = re.compile(r"[\s,\ufeff]*")
 _PADDING = b" \t\x0b\x0c\x1a"  # 0x1a ends some files made by Windows' copy command
-_STARTS_AS_JSON = re.compile(rb'(?:[^\r\n]*[\r\n]+){0,2}?[\s\[]*\{\s*"|[\s\[\]]*\Z')
+_STARTS_AS_JSON = re.compile(rb'(?:[^\r\n]*+[\r\n]++){0,2}?[\s\[]*+\{\s*"|[\s\[\]]*\Z')
 
 
 def is_json(name: str, data: bytes) -> bool:

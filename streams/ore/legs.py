@@ -1,7 +1,7 @@
 """A fixed or floating leg of ORE's, and the proof that our product pays the same."""
 
+from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from xvamon.streams.ore.schedules import Timing, timing
 from xvamon.streams.reading import Reading
 
 
-class Leg(NamedTuple):
+@dataclass(frozen=True)
+class Leg:
     payer: bool
     currency: str
     index: IndexConvention | None

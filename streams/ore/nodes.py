@@ -25,7 +25,7 @@ class Node:
         self.tag, self.value = local_name(element), unicodedata.normalize("NFC", element.text or "").strip()
         self.attributes = {name: value.strip() for name, value in element.items() if value.strip()}
         nodes = map(Node, element)
-        self._children = [node for node in nodes if node.value or node._children]
+        self._children: list[Node] = [node for node in nodes if node.value or node._children]
         self._read = False
 
     def all(self, tag: str) -> list["Node"]:

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
 from xvamon.streams.reading import Reading, midnight
 from xvamon.streams.tables.dates import from_number, moments
 from xvamon.streams.tables.grids import Cell, Grid, text_of
-from xvamon.streams.tables.numbers import scaled, written
+from xvamon.streams.tables.numbers import PERCENT, scaled, written
 from xvamon.streams.tables.spelling import Ambiguous, Spelling
 
 BLANKS = frozenset(["", "-", "–", "—", "--", "n/a", "n.a.", "null"])
@@ -16,6 +17,10 @@ NO_VALUES = BLANKS | {"na", "nan", "nat", "none", "nd", "."}
 """Each of these could be a name, so they are blank only in other columns."""
 EXCEL_ERROR = re.compile(r"#(?:N/A\b.*|NV|[A-Z/0_]+[!?]|#+)")
 
+_PLAIN_NUMBER = re.compile(r"(-?(?![1-9]\d{0,2}\.\d{3}\b)\d{1,20}(?:\.\d+)?)(%)?", re.ASCII)
+"""Most cells: those that have one reading, and need no search for it."""
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_NUMERIC_DAY = re.compile(r"\d\d?[./ -]+\d\d?[./ -]+\d+")
 _LIST = re.compile(r"\s*[;|]\s*|, ")
 
 
@@ -53,7 +58,9 @@ class Cells:
             "--decimal",
         )
         self._dates = Spelling[datetime](
-            lambda: (moments(text_of(text)) for _, text in set(texts(dated))), reading.date_order, "--date-order"
+            lambda: map(moments, {day[0] for _, text in texts(dated) if (day := _NUMERIC_DAY.match(text_of(text)))}),
+            reading.date_order,
+            "--date-order",
         )
 
     def number(self, cell: Cell, unit: int | None = None) -> float:
@@ -61,6 +68,8 @@ class Cells:
         if isinstance(cell, int | float) and not isinstance(cell, bool):
             return scaled(cell, unit)
         text = text_of(cell)
+        if plain := _PLAIN_NUMBER.fullmatch(text):
+            return float(f"{plain[1]}e{PERCENT if plain[2] else unit or 0}")
         readings, unit, currency = written(text, unit)
         if not readings:
             raise ValueError("is not a number")
@@ -72,6 +81,13 @@ class Cells:
             value = Money(value)
             value.currency = currency
         return value
+
+    def day(self, cell: Cell, past: bool) -> date:
+        """Raises ValueError, or Ambiguous."""
+        if isinstance(cell, str) and _ISO_DAY.fullmatch(cell):
+            with suppress(ValueError):
+                return date.fromisoformat(cell)
+        return self.moment(cell, past).date()
 
     def moment(self, cell: Cell, past: bool = True) -> datetime:
         """Raises ValueError, or Ambiguous."""

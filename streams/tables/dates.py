@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
+from functools import lru_cache
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -59,7 +60,7 @@ def moments(text: str, past: bool = False) -> dict[str, datetime]:
             text, clock = text[: found.start()], _clock(found)
         except ValueError:
             return {}
-    days = _days(_FILLERS.sub(" ", text), 50 if past else 80)
+    days = _days(text, 50 if past else 80)
     return {order: datetime.combine(day, clock) for order, day in days.items()}
 
 
@@ -71,8 +72,9 @@ def _clock(found: re.Match[str]) -> time:
     return time(hours, int(minute), int(second or 0), micro, timezone(-offset if sign == "-" else offset))
 
 
+@lru_cache(4096)
 def _days(text: str, pivot: int) -> dict[str, date]:
-    parts = _PARTS.findall(text)
+    parts = _PARTS.findall(_FILLERS.sub(" ", text))
     if len(parts) != 3:
         return {}
     named = [place for place, part in enumerate(parts) if not part.isdecimal()]

@@ -26,7 +26,7 @@ _PATH = re.compile(r" - at `\$\.([\w.]+)(?:\[\d+\])?`")
 _NAME_RULE = re.compile(r"Expected `str` matching regex '\^\[\^[^']*'")
 _OTHER_COLUMNS = {
     "kind": inspect.LiteralType(tuple(PRODUCTS)),
-    "type": inspect.LiteralType(tuple(EVENTS)),
+    "type": inspect.StrType(),
     "counterparty": inspect.StrType(max_length=200),
     "csa": inspect.BoolType(),
 }
@@ -95,7 +95,7 @@ class EventTable:
             self._reading.note(f"{grid.name}: rows that are totals or remarks are skipped: {listed(remarks)}.")
         if self._unused:
             cases = [f"{case} ({count:,})" for case, count in self._unused.items()]
-            self._reading.note(f"{grid.name}: cells that their product does not have are ignored: {listed(cases)}.")
+            self._reading.note(f"{grid.name}: cells that mean nothing in their row are ignored: {listed(cases)}.")
 
     def _plan(self, struct: type) -> _Plan:
         fields, columns = fields_of(struct), self._header.columns
@@ -128,8 +128,10 @@ class EventTable:
     def _row(self, cells: list[Cell], source: str) -> Row:
         kind = self._header.kind
         others = {name: _value(slot, cells) for name, slot in self._others.items()}
-        if others.get("type") not in (None, kind):
-            raise ValueError(f"a table holds one kind of event, and this {others['type']} is in a table of {kind}s")
+        if (stated := (others.get("type") or kind).lower().replace(" ", "_")) != kind:
+            if stated in EVENTS:
+                raise ValueError(f"a table holds one kind of event, and this {stated} is in a table of {kind}s")
+            self._unused[f"{self._header.columns['type'].heading} of {kind}"] += 1
         event = self._filled({"type": kind, **self._defaults}, self._event, cells, kind)
         if kind == "trade" and event["action"] != "cancel":
             event["product"] = self._product(others.get("kind"), cells)
@@ -167,7 +169,7 @@ class EventTable:
     def _filled(self, fields: dict[str, Any], plan: _Plan, cells: list[Cell], kind: str) -> dict[str, Any]:
         if plan.lacking:
             raise ValueError(f"each {kind} needs {', '.join(plan.lacking)}, for which the table has no column")
-        amounts = []
+        amounts: list[tuple[_Slot, dict[str, Any], str]] = []
         for slot in plan.slots:
             field = slot.field
             if (value := _value(slot, cells)) is None:

@@ -60,7 +60,7 @@ def text_grid(name: str, data: bytes, score: Callable[[list[Cell]], int]) -> Gri
 
     def merit(delimiter: str) -> tuple[int, int]:
         rows = [next(csv.reader([line[:20_000]], delimiter=delimiter, skipinitialspace=True)) for line in lines]
-        return max((score([*row]) for row in rows), default=0), sum(len(row) > 1 for row in rows)
+        return max((score([*row]) for row in rows if len(row) > 1), default=0), sum(len(row) > 1 for row in rows)
 
     delimiter = max(_DELIMITERS, key=merit)
     return Grid(name, partial(_text_rows, name, data, delimiter), delimiter)

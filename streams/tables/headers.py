@@ -1,7 +1,7 @@
 """Finds a table's header, and from it the kind of event and the meaning of each column."""
 
 import re
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from xvamon.streams.tables.grids import Cell, Grid, Line, column_letter, text_of
 from xvamon.streams.tables.numbers import CURRENCY, UNITS, currency_code
 from xvamon.streams.tables.words import bare
 
-_LIKENESS = 0.82
 _NAMES = ("id", "counterparty", "counterparties")  # BP may be one
 _UNIT = "|".join(sorted(UNITS, key=len, reverse=True))
 _WITH_UNIT = re.compile(
@@ -115,13 +114,23 @@ def unknown_headings(grid: Grid, header: Header, reading: Reading) -> list[str]:
 
 
 def _misspelling_of(name: str, heading: str, absent: dict[str, str]) -> str | None:
-    """A slip of the keys, or a field's name with a remark after it, which may be a unit."""
+    """A slip of the keys, a field's name cut short, or its name with a remark after it, which may be a unit."""
     if not name:
         return None
     plain = bare(re.split(r"[(\[]", heading)[0])
-    swapped = [known for known in absent if len(known) > 2 and sorted(known) == sorted(name)]
-    near = [plain] if plain in absent else swapped or get_close_matches(name, absent, 1, _LIKENESS)
-    return absent[near[0]] if near else None
+    for known, column in absent.items():
+        cut_short = len(name) > 5 and known == bare(column) and known.startswith(name)
+        if plain == known or cut_short or _is_slip(name, known, len(bare(column))):
+            return column
+    return None
+
+
+def _is_slip(name: str, known: str, length: int) -> bool:
+    """One letter wrong, or two in a long name. In the shortest, such as mta beside MtM, only the order may be."""
+    if length < 4:
+        return length == 3 and sorted(name) == sorted(known)
+    shared = sum(block.size for block in SequenceMatcher(None, name[:100], known).get_matching_blocks())
+    return max(len(name), len(known)) - shared <= (2 if length > 9 else 1)
 
 
 def note_title(grid: Grid, header: int, reading: Reading) -> None:

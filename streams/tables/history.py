@@ -140,7 +140,8 @@ class HistoryTable:
         last = (reading.until if reading.onward else reading.date) or date.max
         times = [ts for ts in self.days if ts.date() <= last]
         if self._header.curve:
-            times = [ts for ts in times if ts.date() >= (reading.date or date.min)] if reading.onward else times[-1:]
+            first = max((ts.date() for ts in times if ts.date() <= (reading.date or date.min)), default=date.min)
+            times = [ts for ts in times if ts.date() >= first] if reading.onward else times[-1:]
         if not times:
             span = f": they run from {min(self.days).date()} to {max(self.days).date()}" if self.days else ""
             raise FileError(f"{self._grid.name} has no rates for the dates asked for{span}")

@@ -30,7 +30,7 @@ def parser(field: Field, column: Column, cells: Cells, reading: Reading) -> Pars
         text = text_of(cell)
         if text.lower() in blanks:
             return None
-        if EXCEL_ERROR.fullmatch(text):
+        if text[0] == "#" and EXCEL_ERROR.fullmatch(text):
             raise ValueError("is a formula with no result: let the spreadsheet calculate it, or type the value")
         return parse(text if isinstance(cell, str) else cell)
 
@@ -46,7 +46,7 @@ def _by_type(name: str, kind: inspect.Type, column: Column, cells: Cells, readin
         case inspect.DateTimeType():
             return partial(cells.moment, past=name == "ts")
         case inspect.DateType():
-            return lambda cell: cells.moment(cell, past=name == "date").date()
+            return partial(cells.day, past=name == "date")
         case inspect.BoolType():
             return lambda cell: words.choice(text_of(cell), ("true", "false")) == "true"
         case inspect.LiteralType(values=values):

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from xvamon.models.market.conventions import Conventions
 
@@ -44,6 +45,7 @@ _CREDIT = ("CDS", "HAZARD", "RECOVERY", "MERTON")
 _SHARES = ("EQ", "EQVOL", "DIV", "SIGMA", "HESTON")
 
 
+@lru_cache(4096)
 def bare(text: str) -> str:
     """Only the letters and digits, in lower case."""
     return _NOT_LETTERS.sub("", unicodedata.normalize("NFKC", text)).casefold()

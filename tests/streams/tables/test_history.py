@@ -43,11 +43,12 @@ def test_a_valuation_takes_the_last_row_up_to_the_date(read):
     ]
 
 
-def test_a_replay_takes_the_rows_from_the_date_on(read):
-    found = read(CURVES, index="ZERO/EUR-ESTR", onward=True)
+def test_a_replay_starts_from_the_row_in_force_on_the_date(read):
+    flags = {"index": "ZERO/EUR-ESTR", "onward": True, "date": date(2026, 3, 7)}
+    found = read(CURVES, **flags)
     assert [day for day, _, _ in quotes(found)] == ["2026-03-03"] * 2 + ["2026-03-13"] * 2
     assert "the last quote stays in force for 6W" in found.notes
-    assert quotes(read(CURVES, index="ZERO/EUR-ESTR", onward=True, until=date(2026, 3, 12))) == quotes(found)[:2]
+    assert quotes(read(CURVES, **flags, until=date(2026, 3, 12))) == quotes(found)[:2]
 
 
 def test_one_rate_is_the_indexs_fixings(read):

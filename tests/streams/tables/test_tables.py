@@ -27,6 +27,7 @@ FORMS = {
     "report": f"Trades; all desks\nAs of,2026-03-02\n\n{HEADER},\n,,,\n{ROW},\n \nTotal,,,,,10000000\nSource: the desk",
     "joined": CLEAN.encode("utf-8-sig") * 2,
     "data frame": f",type,version,product.spread,{HEADER.replace('kind', 'product.kind')}\n0,trade,1.0,NaN,{ROW}",
+    "export": f"{HEADER},Currency,Settlement Date,Trade Date,Trader,MtM,Type,Product ID\n{ROW},EUR,,,,5,Vanilla,7",
     "extra columns": f'{HEADER},desk,notes\n{ROW},Rates,"two\nlines, really"',
 }
 
@@ -78,6 +79,8 @@ def test_what_is_skipped_or_assumed_is_said(read, text, note):
         (CLEAN.replace("trade_id", "trde_id"), "If that means trade_id"),
         ("key,valeu\nFX/EURUSD,1.1", "If that means value"),
         ("id,counterparty,treshold_pay\nN,C,5", "If that means threshold_pay"),
+        ("id,counterparty,threshold\nN,C,5", "If that means threshold_receive"),
+        (f"{HEADER},fixed_freq\n{ROW},6M", "If that means fixed_frequency"),
         ("id,counterparty,metrik,amount\nL,C,cva,5", "If that means metric"),
         ("id,counterparty,amount\nL,C,5", "a limit table needs a column metric"),
         (CLEAN.replace("netting_set", "agreement"), 'one of agreement, add --column "HEADING=netting_set"'),
