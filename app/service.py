@@ -6,10 +6,8 @@ import logging
 import signal
 import sys
 from contextlib import closing
-from pathlib import Path
 
 import msgspec
-from platformdirs import user_cache_path
 from sqlalchemy.exc import ProgrammingError
 from threadpoolctl import threadpool_limits
 
@@ -24,7 +22,7 @@ from xvamon.models.market.conventions import Conventions
 from xvamon.models.monitor import Monitor
 from xvamon.models.valuer import Valuer
 from xvamon.models.what_if.checker import Checker
-from xvamon.settings import Settings, SettingsError
+from xvamon.settings import Settings, SettingsError, model_folder
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +43,7 @@ def serve(settings: Settings, verbose: bool = False) -> None:
     threadpool_limits(1)  # the matrices are small, and idle BLAS threads spin
     gc.freeze()
     gc.set_threshold(50_000)  # a batch of ticks is many short-lived objects, none in a cycle
-    folder = Path(settings.surrogates.store or user_cache_path("xvamon") / "models").expanduser()
-    trainer = TrainerProcess(settings.surrogates.hang_seconds, ModelStore(folder), background=True)
+    trainer = TrainerProcess(settings.surrogates.hang_seconds, ModelStore(model_folder(settings)), background=True)
     with closing(Valuer(conventions, settings.engine, settings.surrogates, trainer)) as valuer:
         worker = Worker(
             settings=settings.worker,

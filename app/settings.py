@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct, field
 from msgspec.structs import fields
+from platformdirs import user_cache_path
 
 from xvamon.agents.settings import WorkerSettings
 from xvamon.infra.alerts.settings import AlertSettings
@@ -83,6 +84,14 @@ def valuation_overrides(
 ) -> dict[str, object]:
     """The overrides behind `--base`, `--own`, `--paths` and `--dates`."""
     return {"market.base": base and base.upper(), "engine.own": own, "engine.paths": paths, "engine.dates": dates}
+
+
+def model_folder(settings: Settings) -> Path:
+    """Where a worker keeps its trained surrogates. Raises SettingsError."""
+    try:
+        return Path(settings.surrogates.store or user_cache_path("xvamon") / "models").expanduser()
+    except RuntimeError:
+        raise SettingsError(f"surrogates.store: {settings.surrogates.store} is in no known user's home") from None
 
 
 def _read_file(tables: Tables, path: Path) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-_ADDRESS = re.compile(r"(?:[\w.-]+|\[[\w:.%]+\])(?::\d{1,5})?")
+_ADDRESS = re.compile(r"(?:[\w-]{1,63}(?:\.[\w-]{1,63})*\.?|\[[\w:.%]+\])(?::(\d{1,5}))?")
 
 Text = Annotated[str, Meta(min_length=1)]
 
@@ -38,7 +38,8 @@ class KafkaSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     ssl_key_password: Text | None = None
 
     def __post_init__(self) -> None:
-        if not all(_ADDRESS.fullmatch(address) for address in self.addresses):  # not quoted: it may hold a password
+        matches = map(_ADDRESS.fullmatch, self.addresses)
+        if not all(match and int(match[1] or 0) <= 65535 for match in matches):  # not quoted: it may hold a password
             raise ValueError("kafka.brokers is not host:port pairs, separated by commas")
         if self.uses_sasl and not (self.sasl_username and self.sasl_password):
             raise ValueError(f"{self.security_protocol} needs kafka.sasl_username and kafka.sasl_password")

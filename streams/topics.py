@@ -62,6 +62,12 @@ def consumer_options(settings: KafkaSettings) -> dict[str, Any]:
     }
 
 
+def new_topics(settings: KafkaSettings, names: Iterable[str], brokers: int) -> list[NewTopic]:
+    ticks, replicas = Topics.named(settings.topic_prefix).ticks, settings.replication_factor or min(3, brokers)
+    # Every worker reads every tick, so partitions would add nothing there but disorder.
+    return [NewTopic(name, 1 if name == ticks else settings.partitions, replicas) for name in names]
+
+
 async def create_topics(settings: KafkaSettings) -> None:
     """Makes the topics that are missing, unless the settings forbid it. Call it before any other client starts."""
     await check_connection(settings)
@@ -74,9 +80,7 @@ async def create_topics(settings: KafkaSettings) -> None:
         missing = set(vars(topics).values()) - set(await admin.list_topics())
         if not missing:
             return
-        replicas = settings.replication_factor or min(3, len((await admin.describe_cluster())["brokers"]))
-        # Every worker reads every tick, so partitions would add nothing there but disorder.
-        wanted = [NewTopic(name, 1 if name == topics.ticks else settings.partitions, replicas) for name in missing]
+        wanted = new_topics(settings, missing, len((await admin.describe_cluster())["brokers"]))
         for name, code, *reason in (await admin.create_topics(wanted)).topic_errors:
             if code not in (0, TopicAlreadyExistsError.errno):
                 raise for_code(code)(f"cannot create topic {name}: {' '.join(filter(None, reason))}")

@@ -26,6 +26,8 @@ def opened(settings: "DatabaseSettings") -> Iterator["Database"]:
     try:
         with closing(Database(settings)) as database:
             yield database
+    except BrokenPipeError:  # standard output's, though it is a ConnectionError
+        raise
     except UnusableDatabaseError as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(options.BAD_INPUT) from None

@@ -32,6 +32,10 @@ DATABASE_ERRORS = (
 )
 """What is raised while the server is away."""
 
+ENCODINGS = ("UTF8", "SQL_ASCII")
+"""In any other, one name with a letter that it lacks would stop the book for good. SQL_ASCII stores any bytes."""
+MIGRATIONS = Path(__file__).with_name("migrations")
+
 _LOCKS = 0x78766100
 _CONNECTIONS = 11  # one for each task that can wait for a lock, and some to spare
 # A dead server is noticed in about 15 s. The URL can override each of these.
@@ -80,12 +84,11 @@ def replace_rows(connection: Connection, table: Table, rows: Sequence[dict[str, 
 
 def migrate(connection: Connection) -> None:
     """Brings the tables up to date, in one transaction. Workers that start together take turns."""
-    # In any other, one name with a letter that it lacks would stop the book for good. SQL_ASCII stores any bytes.
-    if (encoding := connection.scalar(text("SHOW server_encoding"))) not in ("UTF8", "SQL_ASCII"):
+    if (encoding := connection.scalar(text("SHOW server_encoding"))) not in ENCODINGS:
         raise UnusableDatabaseError(f"the database's encoding is {encoding}: create it with ENCODING 'UTF8'")
     lock(connection, Lock.MIGRATION)
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     try:
         command.upgrade(config, "head")
     except CommandError as error:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from xvamon.models.arrays import Floats
 from xvamon.models.heston.formula import Heston
@@ -48,6 +47,8 @@ def draw(inputs: Inputs, count: int, random: np.random.Generator, shortest: floa
 
     A label is the payoff less that of the same path with a certain variance, whose mean is Black's price.
     """
+    from scipy.stats import qmc  # slow to import, and only training needs it
+
     domain, even = inputs.domain, qmc.Sobol(5, rng=random).random(count)
     x, last, lean = np.clip(_SPREAD * ndtri(even[:, 0]), -FURTHEST, FURTHEST), *ndtri(even[:, 1:3].T)
     variance = domain.variance * (0.02 + 0.98 * even[:, 3]) ** 2
