@@ -29,6 +29,9 @@ STRAY_GAP = timedelta(days=366)
 STRAY_GAP_OUT_OF_ORDER = timedelta(days=31)
 """How far one quote may lie beyond all others: when it is the last one read, and when it is not."""
 
+SETS_PER_VALUER = 1000
+"""A valuer copies its table of counterparties for each new one, which is quadratic over a whole book."""
+
 _NO_TIME = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -75,7 +78,9 @@ class Batch:
         snapshot, last = self.snapshot(), self.last
         with closing(self._valuer(surrogates=False)) as valuer:
             valuer.advance(snapshot)
-            for name in self.progress(list(self.book.counterparties())):
+            for number, name in enumerate(self.progress(list(self.book.counterparties())), 1):
+                if number % SETS_PER_VALUER == 0:
+                    valuer = valuer.blank()
                 valuer.put(self.book.portfolio(name))
                 valuer.revalue(name)
                 yield valuer.exposure(name, last, contributions=contributions)

@@ -31,6 +31,7 @@ def reconciled(items: list[Entry | Row | Agreement], book: Sequence[Entry], read
     if agreements or any(isinstance(item, Row) for item in events):
         _unify_names(events, book, reading)
         _find_repeats(events, reading)
+        _note_overtaken(events, reading)
         _check_share_currencies(events, book)
         declarations = _declarations(events, book, agreements, reading)
     return declarations + [_entry(item) for item in events]
@@ -132,6 +133,22 @@ def _find_repeats(items: list[Entry | Row], reading: Reading) -> None:
         reading.note(f"Rows that repeat an earlier one count once: {listed(list(dict.fromkeys(repeats)))}.")
     if overrides:
         reading.note(f"Given twice for one time, so the later value is used: {listed(overrides)}.")
+
+
+def _note_overtaken(items: list[Entry | Row], reading: Reading) -> None:
+    """A row that --date stamps with midnight loses to a message of that day, though it may be meant to correct it."""
+    if reading.date is None or reading.onward:
+        return
+    start = midnight(reading.date)
+    messages = (item.event for item in items if isinstance(item, Entry))
+    later = {
+        _identity(replace(event, ts=start))
+        for event in messages
+        if not isinstance(event, DeadLetter | Trade) and event.ts > start
+    }
+    rows = (item.entry for item in items if isinstance(item, Row) and later)
+    if lost := [x.source for x in rows if not isinstance(x.event, DeadLetter) and _identity(x.event) in later]:
+        reading.note(f"Rows for 00:00 on {reading.date} that a later JSON event replaces: {listed(lost)}.")
 
 
 def _identity(event: Event) -> tuple[object, ...]:

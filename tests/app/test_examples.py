@@ -46,6 +46,11 @@ def test_every_form_gives_the_same_figures(priced, form):
     assert (result.exit_code, result.stderr, messages(result)) == (0, "", messages(priced))
 
 
+def test_a_change_of_valuer_within_a_large_book_changes_no_figure(priced, monkeypatch):
+    monkeypatch.setattr("xvamon.batch.SETS_PER_VALUER", 2)
+    assert run("price", *files("book.jsonl"), "--json").stdout == priced.stdout
+
+
 def test_python_reads_tables_beside_mappings(priced):
     limit = event("limit", id="L", netting_set="NONE", metric="cva", amount=1)
     pricing = xvamon.price(files("book.xlsx"), limit, date=date(2026, 3, 2))

@@ -171,6 +171,11 @@ def test_a_trades_counterparty_never_removes_a_csa(read):
         assert book.portfolio("N").csa == Csa(mta=5)
 
 
+def test_a_row_that_a_message_of_the_same_day_replaces_is_named(read):
+    message = '{"type":"quote","ts":"2026-03-02T09:00:00Z","key":"FX/EURUSD","value":1.1}'
+    assert read(message, "key,value\nFX/GBPUSD,1.3\nFX/EURUSD,1.2").notes.endswith("replaces: b.csv:3.")
+
+
 def test_every_sheet_of_a_workbook(read):
     trade = [1, "N", "Société", "swap", "EUR-ESTR", 1e7, "pay_fixed", 0.025, date(2026, 3, 4), 49748]
     merged = lambda sheet: sheet.merge_range(3, 2, 4, 2, "N")  # noqa: E731
