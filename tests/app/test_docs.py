@@ -4,9 +4,12 @@ from pathlib import Path
 import pytest
 from msgspec.structs import fields
 
+from xvamon.infra.metrics import Metrics
+from xvamon.infra.store.tables import metadata
 from xvamon.schemas.codec import decode
 from xvamon.schemas.results import DeadLetter
 from xvamon.settings import Settings, load_settings
+from xvamon.streams.topics import Topics
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -21,6 +24,14 @@ def examples(page, language):
 def test_every_setting_is_documented(table):
     section = (DOCS / "settings.md").read_text("utf-8").partition(f"\n## {table.name}\n")[2].partition("\n## ")[0]
     assert [key.name for key in fields(table.type) if f"`{key.name}`" not in section] == []
+
+
+def test_every_topic_table_and_metric_is_documented():
+    families = (family for family in Metrics().registry.collect() if family.name.startswith("xvamon_"))
+    metrics = [family.name.removeprefix("xvamon_") + "_total" * (family.type == "counter") for family in families]
+    manual = "".join((DOCS / page).read_text("utf-8") for page in ("events.md", "operations.md", "alerts.md"))
+    names = [*vars(Topics.named()).values(), *metadata.tables, *metrics]
+    assert set(names) - set(re.findall(r"`([\w.-]+)[`{]", manual)) == set()
 
 
 def test_the_example_settings_load(tmp_path):
