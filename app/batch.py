@@ -24,6 +24,7 @@ from xvamon.schemas.results import DeadLetter, Result
 from xvamon.schemas.risk import Exposure, Sensitivities
 from xvamon.settings import Settings, SettingsError
 from xvamon.streams.files import Entry, FileError
+from xvamon.streams.reading import stray_reason
 
 STRAY_GAP = timedelta(days=366)
 STRAY_GAP_OUT_OF_ORDER = timedelta(days=31)
@@ -168,10 +169,6 @@ def _without_strays(entries: list[Entry]) -> list[Entry]:
         (ts, place), before = quotes.pop(), quotes[-1][0]
         if ts - before <= (STRAY_GAP if place == last_read else STRAY_GAP_OUT_OF_ORDER):
             break
-        reason = (
-            f"ts {ts.isoformat()} is {(ts - before).days} days after every other quote; "
-            "to roll the valuation date that far, send more than one quote"
-        )
         entry = entries[place]
-        entries[place] = entry._replace(event=dead_letter(reason, entry.raw, entry.source))
+        entries[place] = entry._replace(event=dead_letter(stray_reason(ts, before), entry.raw, entry.source))
     return entries

@@ -27,6 +27,11 @@ EARLIEST, LATEST = date(1950, 1, 1), date(2150, 1, 1)
 RATE_RANGE = (-0.1, 0.5)
 
 
+def mean_days(tenor: str) -> float:
+    """To compare tenors with no date to count from."""
+    return int(tenor[:-1]) * {"D": 1.0, "W": 7.0, "M": 365.25 / 12, "Y": 365.25}[tenor[-1]]
+
+
 def check_rate(field: str, value: float) -> None:
     """Refuses what is most likely a percentage sent for a decimal."""
     low, high = RATE_RANGE

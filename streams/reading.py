@@ -98,6 +98,14 @@ def midnight(day: datetime.date) -> datetime.datetime:
     return datetime.datetime.combine(day, datetime.time(), datetime.UTC)
 
 
+def stray_reason(ts: datetime.datetime, newest: datetime.datetime) -> str:
+    """Why a lone quote far ahead of the others is refused, in a file or on the topic."""
+    return (
+        f"ts {ts.isoformat()} is {(ts - newest).days} days after every other quote; "
+        "to roll the valuation date that far, send more than one quote"
+    )
+
+
 def listed(items: list[str], most: int = 12) -> str:
     """For a note, which must stay short however large the file."""
     return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")

@@ -13,6 +13,7 @@ from aiokafka import ConsumerRecord
 from xvamon.schemas.events import MarketEvent, Quote
 from xvamon.streams.decoding import refuse, source
 from xvamon.streams.offsets import shortfall
+from xvamon.streams.reading import stray_reason
 from xvamon.streams.ticks import Ticks
 from xvamon.streams.topics import Offsets
 
@@ -24,13 +25,6 @@ MOST_PASSED = 1000
 """It is refused once the market moves on from its old time, or this many quotes have passed it."""
 
 _NEVER = datetime(1, 1, 1, tzinfo=UTC)
-
-
-def stray_reason(ts: datetime, newest: datetime) -> str:
-    return (
-        f"ts {ts.isoformat()} is {(ts - newest).days} days after every other quote; "
-        "to roll the valuation date that far, send more than one quote"
-    )
 
 
 class StrayGate:

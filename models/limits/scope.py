@@ -12,10 +12,10 @@ from xvamon.models.book import Book
 from xvamon.models.limits.metrics import METRICS
 from xvamon.models.market.conventions import add_tenor
 from xvamon.schemas.events import Group, Limit, LimitIncrease
+from xvamon.schemas.fields import mean_days
 from xvamon.schemas.keys import MAX_TENOR_YEARS
 from xvamon.schemas.results import Breach
 
-_DAYS = {"D": 1.0, "W": 7.0, "M": 365.25 / 12, "Y": 365.25}
 _SENSITIVE = (
     "PAR",
     "ZERO",
@@ -49,10 +49,10 @@ def check_limit(limit: Limit) -> None:
         raise ValueError(f"limit {limit.id}: quote {limit.quote!r} must start with one of {', '.join(_SENSITIVE)}")
     if limit.quote is not None and limit.quote.startswith("HW/") and limit.quote.rstrip("/").endswith("/a"):
         raise ValueError(f"limit {limit.id}: no sensitivity to a mean reversion is computed")
-    lengths = [int(tenor[:-1]) * _DAYS[tenor[-1]] for tenor in (limit.from_tenor, limit.to_tenor) if tenor]
+    lengths = [mean_days(tenor) for tenor in (limit.from_tenor, limit.to_tenor) if tenor]
     if lengths and not metric.banded:
         raise ValueError(f"limit {limit.id}: from and to apply to pfe only, not to {limit.metric}")
-    if max(lengths, default=0) > MAX_TENOR_YEARS * _DAYS["Y"]:
+    if max(lengths, default=0) > mean_days(f"{MAX_TENOR_YEARS}Y"):
         raise ValueError(f"limit {limit.id}: from and to are at most {MAX_TENOR_YEARS}Y")
     if lengths != sorted(lengths):
         raise ValueError(f"limit {limit.id}: from {limit.from_tenor} is after to {limit.to_tenor}")

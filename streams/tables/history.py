@@ -6,7 +6,7 @@ from datetime import date, datetime
 from itertools import pairwise
 from typing import NamedTuple
 
-from xvamon.schemas.fields import RATE_RANGE
+from xvamon.schemas.fields import RATE_RANGE, mean_days
 from xvamon.streams.reading import Entry, FileError, Reading, Row, listed, midnight
 from xvamon.streams.tables import words
 from xvamon.streams.tables.body import body, is_remark, original
@@ -23,7 +23,6 @@ _DATE_HEADING = re.compile(r"(?:observation|effective|asof|value|fixing)?(?:date
 _RATE_HEADING = re.compile(r"rate|value|fixing|obsvalue|close|yield")
 _ECB_HEADING = re.compile(r"(\d+-(?:month|year)) maturity")
 _TREASURY_HEADING = re.compile(r"[\d.]+ (?:mo|month|yr)", re.I)
-_DAYS = {"D": 1, "W": 7, "M": 30.4375, "Y": 365.25}
 _SHARE_IN_PER_CENT = 0.05
 """With this share of the rates too large for decimals they are per cent. Fewer may be slips."""
 
@@ -55,7 +54,7 @@ def history_header(grid: Grid, reading: Reading, one_rate: bool) -> HistoryHeade
         if tenors := [pair for pair in tenors if pair[1].place != place]:
             if len(dict(tenors)) < len(tenors):
                 raise FileError(f"{grid.name}:{row}: two columns have the same tenor")
-            ordered = sorted(tenors, key=lambda pair: int(pair[0][:-1]) * _DAYS[pair[0][-1]])
+            ordered = sorted(tenors, key=lambda pair: mean_days(pair[0]))
             return HistoryHeader(row, cells, place, dict(ordered), True)
         rest = [(name, column) for name, column in names if name and column.place not in (place, *dated)]
         rates = [pair for pair in rest if _RATE_HEADING.fullmatch(words.bare(pair[0]))] or rest

@@ -7,7 +7,6 @@ import pytest
 
 from tests.models.market.markets import CDS, ESTR, EVERYTHING, START, TODAY, live, market, tick
 from xvamon.models.market import cds, credit, curves, spots, swaptions
-from xvamon.models.market.builder import warm_up
 from xvamon.models.market.settings import MarketSettings
 from xvamon.schemas.events import Fixing, Quote
 
@@ -259,8 +258,9 @@ def test_of_many_quotes_that_move_only_the_culprit_is_held():
     assert builder.snapshot().quotes == ESTR | moved | {"PAR/EUR-ESTR/30Y": ESTR["PAR/EUR-ESTR/30Y"]}
 
 
-def test_each_kernel_has_only_the_signature_that_warming_up_compiles():
-    warm_up()
+def test_a_small_market_and_a_full_one_need_the_same_signature_of_each_kernel():
+    keys = "PAR/EUR-ESTR/5Y", "CDS/A/5Y", "SWAPTION/EUR/1Y/1Y", "FXVOL/EURUSD/1Y"
+    market(dict.fromkeys(keys, 0.01)).credit.survival(["A"], np.array([1]))
     snapshot = market(EVERYTHING)
     snapshot.credit.survival_jacobian("ACME", DAYS)
     assert all(block.jacobian for block in snapshot.blocks.values())
