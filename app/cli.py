@@ -1,15 +1,20 @@
-"""The command line: it only gathers the commands."""
+"""The command line: it gathers the commands, and sets the process up for them."""
 
-import io
+import gc
+import os
 import sys
+from contextlib import nullcontext
 
 import typer
 
 from xvamon.commands.bench import bench
 from xvamon.commands.breaches import breaches
 from xvamon.commands.check import CheckCommand, check
+from xvamon.commands.compiling import announced
 from xvamon.commands.dead_letters import dead_letters
 from xvamon.commands.demo import demo
+from xvamon.commands.doctor import doctor
+from xvamon.commands.endings import plain_ending
 from xvamon.commands.feed import feed
 from xvamon.commands.price import price
 from xvamon.commands.replay import replay
@@ -27,6 +32,7 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(run)
+app.command()(doctor)
 app.command()(feed)
 app.command()(price)
 app.command()(replay)
@@ -38,8 +44,15 @@ app.add_typer(dead_letters, name="dead-letters")
 app.command()(validate)
 app.command()(bench)
 
+_VALUING = ("price", "replay", "check", "stress", "quote", "simulate", "validate", "run", "breaches show")
+
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name may have letters that the locale lacks
-    app(prog_name="xvamon")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle BLAS threads spin
+    gc.set_threshold(50_000)  # most of a short run is imports, which leave no garbage to look for
+    values = " ".join(sys.argv[1:]).startswith(_VALUING) and "--help" not in sys.argv
+    try:
+        with plain_ending(), announced() if values else nullcontext():
+            app(prog_name="xvamon")
+    finally:
+        gc.freeze()  # or the interpreter searches everything once more as it exits

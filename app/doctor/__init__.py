@@ -1,0 +1,1 @@
+"""Looks for what would stop a worker or the demo, and changes nothing: the work of `xvamon doctor`."""
