@@ -9,6 +9,7 @@ from xvamon.models.exposure.engine import Valuation
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import Plan
 from xvamon.models.exposure.settings import EngineSettings
+from xvamon.models.figures import Figures
 from xvamon.models.heston.underlyings import heston_factors
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.firms import Firm
@@ -41,14 +42,20 @@ class Position:
         firm = snapshot.firms.get(self.portfolio.counterparty)
         return firm if isinstance(firm, Firm) else None
 
-    def assess(self, snapshot: Snapshot, conventions: Conventions, engine: EngineSettings) -> Assessment | None:
-        """After a valuation on this snapshot."""
-        if not ((firm := self.firm(snapshot)) and self.reads):
-            return None
+    def assess(
+        self, figures: Figures, snapshot: Snapshot, conventions: Conventions, engine: EngineSettings, sound: bool
+    ) -> None:
+        """Adds the loss on a firm's default to a valuation on this snapshot, if that was `sound`."""
         horizon = self.wrong_way.horizon if self.wrong_way else None
+        self.wrong_way, figures.at_horizon[self.row] = None, 0
+        if not ((firm := self.firm(snapshot)) and self.reads and sound):
+            return
         if not horizon or horizon.day != firm.day:
             horizon = horizon_of(self.portfolio, snapshot, conventions, firm.day)
-        return Assessment(horizon, self.portfolio.counterparty, self.reads, snapshot, engine)
+        found = self.wrong_way = Assessment(horizon, self.portfolio.counterparty, self.reads, snapshot, engine)
+        figures.at_horizon[self.row] = found.cva, found.uncorrelated
+        figures.unpriced[self.row] |= not found.sound
+        self.problems += found.problems
 
 
 class Change:

@@ -13,6 +13,7 @@ from xvamon.models.exposure.adjustments import OwnSide
 from xvamon.models.exposure.kernel import Output
 from xvamon.models.exposure.layout import BLOCKS
 from xvamon.models.figures import Figures
+from xvamon.models.market.snapshot import Credit
 from xvamon.models.wrong_way.assessment import Assessment
 from xvamon.schemas.risk import ErrorEstimate, Exposure, Profile
 
@@ -58,7 +59,7 @@ class Report:
             simulation_error=error,
         )
 
-    def with_firm(self, exposure: Exposure, assessment: Assessment) -> Exposure:
+    def with_firm(self, exposure: Exposure, assessment: Assessment, credit: Credit) -> Exposure:
         """Completes the message of a counterparty that can default on one day only."""
         epe, ene, chance = (
             np.array(exposure.profile.epe),
@@ -69,7 +70,7 @@ class Report:
         adjustments = self.own.adjustments(survival, np.zeros(len(survival)), epe, ene)
         return replace(
             exposure,
-            **adjustments._replace(cva_first_to_default=assessment.first_to_default())._asdict(),
+            **adjustments._replace(cva_first_to_default=assessment.first_to_default(credit))._asdict(),
             cva_uncorrelated=assessment.uncorrelated,
             default_probability=chance,
             simulation_error=exposure.simulation_error and replace(exposure.simulation_error, cva=assessment.error),

@@ -41,7 +41,7 @@ class Counterparties:
         names = list(self._rows)[first:]
         survival = credit.survival(names, days)
         weights, known = loss_weights(survival, credit.recovery(names)), np.ones(len(names), np.bool_)
-        problems = self.problems[:first] + [()] * len(names)
+        problems: list[tuple[str, ...]] = self.problems[:first] + [()] * len(names)
         for place in np.flatnonzero(credit.doubtful(names) if isinstance(credit, CreditCurves) else known).tolist():
             name = names[place]
             known[place] = credit.known(name)
@@ -55,7 +55,7 @@ class Counterparties:
                 both = f"{name} is quoted by both MERTON and CDS or HAZARD: MERTON is used"
                 problems[row] = (both,) if credit.known(name) else ()
             else:
-                problems[row] += (f"the MERTON quotes of {name} are not used: there is no {firm}",)
+                problems[row] += (f"the firm value of {name} is not used: there is no {firm}",)
         if first:
             survival, weights = np.vstack([self.survival, survival]), np.vstack([self.weights, weights])
         pairs = () if problems == self.problems else enumerate(zip(self.problems, problems, strict=False))
@@ -76,7 +76,7 @@ def own_problems(own: str | None, snapshot: Snapshot) -> tuple[str, ...]:
     problems = tuple(problem for block in funding if block for problem in block.problems)
     if own is None:
         return problems
-    missing = () if snapshot.credit.known(own) else (f"no credit curve for our own name {own}: DVA is left at 0",)
     if own in snapshot.firms:
-        missing += (f"the MERTON quotes of our own name {own} are not used: DVA reads only CDS or HAZARD quotes",)
+        problems += (f"the firm value of our own name {own} is not used: DVA reads only CDS or HAZARD quotes",)
+    missing = () if snapshot.credit.known(own) else (f"no credit curve for our own name {own}: DVA is left at 0",)
     return problems + snapshot.credit.problems(own) + missing

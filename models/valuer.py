@@ -298,12 +298,7 @@ class Valuer:
             position.problems += () if valuation.converged else (_UNCONVERGED,)
         elif valuation:
             position.problems, figures.unpriced[row] = (*plan.problems, _NOT_FINITE), True
-        sound = _NOT_FINITE not in position.problems
-        firm = position.assess(self._snapshot, self._conventions, self._engine) if sound else None
-        position.wrong_way, figures.at_horizon[row] = firm, (firm.cva, firm.uncorrelated) if firm else 0
-        if firm:
-            position.problems += firm.problems
-            figures.unpriced[row] |= not firm.sound
+        position.assess(figures, self._snapshot, self._conventions, self._engine, _NOT_FINITE not in position.problems)
         figures.source[row] = Source.REFERENCE
         figures.cva_bound[row] = figures.peak_bound[row] = figures.pfe_bound[row] = 0
         self._sum_up(slice(row, row + 1))
@@ -373,7 +368,8 @@ class Valuer:
         run = valuation.out if valuation and sound and fields["engine"] == "reference" else None
         survival = self._counterparties.survival[self._party[row]]
         exposure = self._report.exposure(row, self.figures.length[row], survival, self.loss_weights(row), run, fields)
-        return self._report.with_firm(exposure, position.wrong_way) if position.wrong_way else exposure
+        firm = position.wrong_way
+        return self._report.with_firm(exposure, firm, self._snapshot.credit) if firm else exposure
 
     def shares(self, netting_set: str, weights: Floats) -> dict[str, float]:
         """Each trade's share of Σ weights × EPE."""

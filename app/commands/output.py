@@ -49,6 +49,12 @@ def print_exposures(exposures: Sequence[Exposure]) -> None:
     ]
     title = f"Exposures on {max(e.valuation_date for e in exposures)}, in {exposures[0].currency}"
     print_table(title, ["Netting set", "Counterparty"], ["NPV", "CVA", "DVA", "Peak PFE", "Peak on"], rows)
+    if firms := [
+        (e.netting_set, amount(e.cva), amount(e.cva_uncorrelated), f"{100 * e.default_probability:.3g} %")
+        for e in exposures
+        if e.cva_uncorrelated is not None and e.default_probability is not None
+    ]:
+        print_table("Wrong-way risk", ["Netting set"], ["CVA", "Uncorrelated", "Default probability"], firms)
     for exposure in exposures:
         for problem in exposure.problems:
             print(plain(f"* {exposure.netting_set}: {problem}"))

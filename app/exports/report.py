@@ -20,6 +20,7 @@ _CAPITALS = {"npv", "cva", "dva", "pfe", "epe"}
 _RENAMED = {"ts": "Time (UTC)", "key": "Quote", "trade_id": "Trade", "utilisation": "Used"}
 _SHOWN_ELSEWHERE = {"valuation_date", "currency", "problems", "reasons"}
 _ONLY_IN_SPREADSHEETS = {"cva_first_to_default", "dva_first_to_default", "fca", "fba", "npv_before", "npv_after"}
+_FORMATS = {"utilisation": ".1%", "largest_scale": ",.4g", "default_probability": ".3%"}
 _ALARMS = {"breached", "reject"}
 
 
@@ -67,7 +68,7 @@ def _heading(name: str) -> str:
 
 def _text(name: str, value: Value, cents: bool) -> str:
     if isinstance(value, float):
-        return format(value, {"utilisation": ".1%", "largest_scale": ",.4g"}.get(name, "z,.2f" if cents else "z,.0f"))
+        return format(value, _FORMATS.get(name, "z,.2f" if cents else "z,.0f"))
     if isinstance(value, datetime):
         return f"{value.astimezone(UTC):%Y-%m-%d %H:%M:%S}"
     if name in ("status", "decision") and value in _ALARMS:

@@ -15,7 +15,7 @@ Record = dict[str, Value]
 
 _EXPOSURE = (
     "netting_set counterparty valuation_date currency npv cva dva peak_pfe current_exposure effective_epe "
-    "cva_first_to_default dva_first_to_default fca fba engine problems"
+    "cva_first_to_default dva_first_to_default fca fba cva_uncorrelated default_probability engine problems"
 )
 _BREACH = "ts limit status metric netting_set counterparty group value amount utilisation currency cause problems"
 _LIMIT = "limit metric netting_set counterparty group amount before after utilisation"

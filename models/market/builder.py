@@ -158,6 +158,8 @@ class MarketBuilder:
         moved = self._moved_groups()
         if (correlations := self._groups.get("CORR")) in moved and correlations:
             state.correlations, self._reroute = CorrelationMatrix.from_quotes(correlations.latest_values), True
+            if unquoted := state.correlations.firms.keys() - self._firms.keys():
+                self._firms = {**self._firms, **{name: firm_of(name, {}) for name in unquoted}}
         for _, group, build in self._order:
             if group in moved or self._builds[group][0].moved():
                 self._rebuild(group, build)

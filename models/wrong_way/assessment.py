@@ -15,10 +15,13 @@ from xvamon.models.exposure.layout import BLOCKS
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.market.firms import Firm
-from xvamon.models.market.snapshot import Snapshot
-from xvamon.models.wrong_way.conditional import Conditional, Rho, probability
+from xvamon.models.market.snapshot import Credit, Snapshot
+from xvamon.models.wrong_way.conditional import Conditional, Default, Rho, probability
 from xvamon.models.wrong_way.horizon import Horizon
 from xvamon.models.wrong_way.sensitivities import loss_sensitivities
+
+_HESTON_REACH = 3.5
+"""A spot under Heston goes five standard deviations at most, so defaults must be centred well within that."""
 
 
 class Terms(NamedTuple):
@@ -33,6 +36,11 @@ def terms_of(name: str, snapshot: Snapshot) -> Terms | None:
     if not isinstance(firm := snapshot.firms.get(name), Firm):
         return None
     return Terms(firm, float(snapshot.credit.recovery([name])[0]), snapshot.correlations.of_firm(name))
+
+
+def _distance(default: Default) -> float:
+    """How far a default moves the market, in standard deviations."""
+    return -float(default.threshold[0] * np.linalg.norm(default.loadings[:, 0]))
 
 
 class Assessment:
@@ -50,8 +58,14 @@ class Assessment:
         self.problems = snapshot.correlations.firm_problems(name, reads.factors)
         if horizon.closeout:
             conditional = Conditional(horizon.closeout, snapshot, settings)
-            self.cva, self.error = self._estimate(conditional, self._rho)
-            self.uncorrelated = self._estimate(conditional, {})[0] if self._rho else self.cva
+            default = conditional.default(self._firm, conditional.covariances(self._rho))
+            self.cva, self.error = self._estimate(conditional, default)
+            self.uncorrelated = self.cva
+            if self._rho:
+                alone = conditional.default(self._firm, conditional.covariances({}))
+                self.uncorrelated, _ = self._estimate(conditional, alone)
+            if conditional.overlay and self.cva and _distance(default) > _HESTON_REACH:
+                self.problems += (f"the default of {name} is too far out for the scenarios under Heston: CVA is rough",)
         else:
             day = snapshot.date + timedelta(horizon.day)
             self.problems += (f"{name} can default only on {day}, when nothing is left to pay: CVA is 0",)
@@ -60,8 +74,7 @@ class Assessment:
             self.cva = self.uncorrelated = self.error = 0.0
             self.problems += (f"the valuation on the default of {name} overflowed: CVA is left at 0",)
 
-    def _estimate(self, conditional: Conditional, rho: Rho) -> tuple[float, float]:
-        default = conditional.default(self._firm, conditional.covariances(rho))
+    def _estimate(self, conditional: Conditional, default: Default) -> tuple[float, float]:
         if not (cva := self._lost * conditional.loss(default, conditional.tilt(default))):
             return 0.0, 0.0
         by_block = self._lost * probability(default) * conditional.run.out.block_epe[0]
@@ -85,9 +98,9 @@ class Assessment:
         run, weights = conditional.run, np.array([self._lost * probability(default)])
         return shares_of(run.out, horizon.gathered, horizon.trade_ids, run.market, run.book, weights)
 
-    def first_to_default(self) -> float:
-        """CVA, counted only if we are still there on the day."""
-        ours = self._snapshot.credit.survival([self._settings.own or ""], np.array([self.horizon.day]))
+    def first_to_default(self, credit: Credit) -> float:
+        """CVA, counted only if we are still there on the day. Our `credit` may have moved since the valuation."""
+        ours = credit.survival([self._settings.own or ""], np.array([self.horizon.day]))
         return self.cva * float(ours[0, 0])
 
     def default_probability(self) -> float:

@@ -185,7 +185,7 @@ def _days(firm: Firm) -> np.ndarray:
 
 
 def _unexplained(b: Floats) -> float:
-    return math.sqrt(max(1 - b @ b, 0.0))
+    return math.sqrt(max(1 - float(b @ b), 0.0))
 
 
 def _dot(one: Floats, other: Floats) -> Floats:

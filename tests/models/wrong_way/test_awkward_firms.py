@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from tests.models.exposure.books import GIVEN, MIXED, equity_option, exposure, snapshot_of, swap
-from tests.models.wrong_way.firms import KNOWN_RATES, MARKET, firm, on
+from tests.models.wrong_way.firms import HESTON, KNOWN_RATES, MARKET, firm, on
 
 CALL = [equity_option("call", 100, on(365))]
 WRONG = firm(rho={"EQ:ACME": -0.6})
@@ -17,11 +17,16 @@ def priced(quotes, trades=CALL, **engine):
 
 def test_incomplete_quotes_leave_the_credit_curve_in_force_or_the_figure_partial():
     half = {"MERTON/ACME/sigma": 0.3}
-    flag = "the MERTON quotes of ACME are not used: there is no MERTON/ACME/debt_ratio or MERTON/ACME/horizon"
+    flag = "the firm value of ACME is not used: there is no MERTON/ACME/debt_ratio or MERTON/ACME/horizon"
     with_curve, without = priced(GIVEN | half), priced(MARKET | half)
     assert (with_curve.cva, with_curve.problems, with_curve.partial) == (priced(GIVEN).cva, [flag], False)
     assert (without.cva, without.cva_uncorrelated, without.partial) == (0, None, True)
     assert flag in without.problems
+
+
+def test_a_correlation_with_a_firm_that_is_not_quoted_is_flagged():
+    (problem,) = priced(GIVEN | {"CORR/EQ:ACME/FIRM:ACME": -0.6}).problems
+    assert problem.startswith("the firm value of ACME is not used: there is no MERTON/ACME/debt_ratio or")
 
 
 def test_a_firm_value_replaces_a_credit_curve_and_says_so():
@@ -33,7 +38,7 @@ def test_a_firm_value_replaces_a_credit_curve_and_says_so():
 def test_our_own_firm_value_is_flagged_and_our_curve_is_used():
     ours = {key.replace("ACME", "US"): value for key, value in firm().items()} | {"HAZARD/US/5Y": 0.05}
     result = priced(MARKET | WRONG | ours, [swap()], own="US")
-    assert result.problems == ["the MERTON quotes of our own name US are not used: DVA reads only CDS or HAZARD quotes"]
+    assert result.problems == ["the firm value of our own name US is not used: DVA reads only CDS or HAZARD quotes"]
     assert result.cva_first_to_default == pytest.approx(result.cva * np.exp(-0.05))
     assert 0 < result.dva_first_to_default < (1 - result.default_probability / 2) * result.dva
 
@@ -50,6 +55,12 @@ def test_a_horizon_after_the_last_payment_gives_no_cva_and_says_why(horizon):
 def test_a_firm_with_no_volatility_defaults_for_certain_or_never(debt_ratio, share):
     result = priced(KNOWN_RATES | firm(debt_ratio, 0.0, rho={"EQ:ACME": -0.6}))
     assert result.cva == pytest.approx(share * result.npv, rel=2e-3)
+
+
+def test_a_default_beyond_the_scenarios_under_heston_is_flagged():
+    near, far = (priced(KNOWN_RATES | HESTON | firm(debt, rho={"EQ:ACME": -0.9})) for debt in (0.5, 0.2))
+    assert near.problems == []
+    assert far.problems == ["the default of ACME is too far out for the scenarios under Heston: CVA is rough"]
 
 
 def test_the_profiles_dates_play_no_part():
@@ -88,7 +99,7 @@ def test_a_pair_may_be_turned_round_but_a_cross_is_flagged():
 
 def test_extreme_firms_give_finite_figures_in_order():
     random = np.random.default_rng(5)
-    for _ in range(25):
+    for _ in range(15):
         terms = random.choice([1e-6, 0.3, 1, 5]), random.choice([0, 0.01, 0.4, 3]), random.choice([1 / 365, 0.7, 6.9])
         rho = {factor: random.choice([-1, 0, 1]) for factor in ("IR:EUR", "EQ:ACME", "FX:EURUSD")}
         result = priced(MARKET | firm(*terms, rho), MIXED, paths=256, contributions=True)

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtr, ndtri
 
 from tests.models.exposure import books
 from tests.models.exposure.books import CONVENTIONS, equity_option, exposure, forward, portfolio, snapshot_of, swap
 from tests.models.exposure.brute_force import Paths
-from tests.models.wrong_way.firms import KNOWN_RATES, MARKET, firm, on
+from tests.models.wrong_way.firms import HESTON, KNOWN_RATES, MARKET, RHO, firm, on
 from xvamon.models.exposure.plan import resolve_portfolio
 from xvamon.models.products.claims import END, FIXES, START, RateOption, flows_of
 from xvamon.models.wrong_way.closed_form import option_cva
@@ -38,7 +39,6 @@ def test_one_option_matches_the_closed_form(right, volatility, days, debt_ratio,
     assert (result.problems, result.partial) == ([], False)
 
 
-RHO = {"IR:EUR": -0.45, "IR:USD": -0.2, "FX:EURUSD": 0.4, "EQ:ACME": -0.3}
 DAY, SIGMA, DEBT_RATIO = 732, 0.12, 1.0
 """Coupons, a forward and two options are paid on that day. Rates move the firm's value noticeably."""
 RECEIVER = swap(direction="receive_fixed", start=on(DAY + 3), end="2033-03-07")
@@ -107,3 +107,25 @@ def test_a_trades_contribution_is_the_derivative_in_its_size(world):
         up, down = ([books.scaled(t, by if k == place else 1) for k, t in enumerate(trades)] for by in (1.02, 0.98))
         bumped = (exposure(up, snapshot).cva - exposure(down, snapshot).cva) / 0.04
         assert share == pytest.approx(bumped, abs=0.005 * result.cva)
+
+
+def test_options_under_heston_match_a_simulation_with_a_gaussian_copula():
+    """Correlating the firm with the spot's Brownian motion is another model, and the manual says how far off it is."""
+    v0, kappa, theta, xi, skew = HESTON.values()
+    random, count, steps = np.random.default_rng(11), 1 << 16, 73
+    log_spot, variance, motion = np.zeros(count), np.full(count, v0), np.zeros(count)
+    for _ in range(steps):
+        half, level = random.standard_normal((2, count // 2)) / np.sqrt(steps), np.maximum(variance, 0)
+        spot, other = np.hstack([half, -half])
+        log_spot += (0.01 - level / 2) / steps + np.sqrt(level) * spot
+        variance += kappa * (theta - level) / steps + xi * np.sqrt(level) * (skew * spot + np.sqrt(1 - skew**2) * other)
+        motion += spot
+    threshold = (np.log(0.7) - 0.01) / 0.3 + 0.15
+    scores = ndtri((log_spot.argsort().argsort() + 0.5) / count)
+    for right, sign, rho in ("call", 1, -0.6), ("put", -1, 0.6):
+        payoff = 2e6 * np.maximum(sign * np.expm1(log_spot), 0) * np.exp(-0.01)
+        copula, brownian = (0.6 * np.mean(payoff * ndtr((threshold - rho * x) / 0.8)) for x in (scores, motion))
+        snapshot = snapshot_of(KNOWN_RATES | HESTON | firm(rho={"EQ:ACME": rho}))
+        cva = exposure([equity_option(right, 100, on(365))], snapshot).cva
+        assert cva == pytest.approx(copula, rel=0.015)
+        assert brownian < cva < 1.1 * brownian

@@ -4,11 +4,9 @@ import pytest
 
 from tests.models.exposure.books import MIXED, after, equity_option, exposure, portfolio, snapshot_of, swap, valuer_of
 from tests.models.market.markets import ESTR, EURIBOR, MATRIX, START
-from tests.models.wrong_way.firms import KNOWN_RATES, MARKET, firm, on
+from tests.models.wrong_way.firms import HESTON, KNOWN_RATES, MARKET, RHO, firm, on
 from xvamon.schemas.keys import bump_size
 
-HESTON = {f"HESTON/ACME/{k}": v for k, v in {"v0": 0.09, "kappa": 1.5, "theta": 0.07, "xi": 0.5, "rho": -0.6}.items()}
-RHO = {"IR:EUR": -0.45, "IR:USD": -0.2, "FX:EURUSD": 0.4, "EQ:ACME": -0.3}
 CSA = {"threshold_receive": 3e5, "threshold_pay": 1e5, "mta": 5e4}
 CALL = [equity_option("call", 100, on(500))]
 CASES = {

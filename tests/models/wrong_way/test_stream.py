@@ -36,10 +36,11 @@ def test_every_kind_of_tick_gives_the_figure_that_price_gives(command):
     """The name starts on a hazard rate, with a surrogate, and its firm's quotes arrive one by one."""
     ticks = [*FIRM.items(), ("RECOVERY/ACME", 0.1), ("ZERO/EUR-ESTR/10Y", 0.0253), ("MERTON/ACME/horizon", 3.1)]
     ticks += [("CORR/FIRM:ACME/IR:EUR", 0.4), ("MERTON/ACME/debt_ratio", 0.85), ("HW/EUR/sigma", 0.0082)]
+    ticks += [("HAZARD/US/5Y", 0.03)]
     events = [event("quote", minute, key=key, value=value) for minute, (key, value) in enumerate(ticks, 1)]
-    stream = {m["ts"]: m for m in command("replay", MARKET + BOOK + events, "exposure")}
+    stream = {m["ts"]: m for m in command("replay", MARKET + BOOK + events, "exposure", "--own", "US")}
     for count in range(3, len(events) + 1):
-        (priced,) = command("price", MARKET + BOOK + events[:count], "exposure")
+        (priced,) = command("price", MARKET + BOOK + events[:count], "exposure", "--own", "US")
         assert stream[priced["ts"]] == priced
 
 
@@ -91,5 +92,7 @@ def test_a_pre_deal_check_counts_the_correlation(command, tmp_path):
 
 
 def test_the_example_in_the_manual_gives_the_figures_shown(tmp_path):
-    (result,) = messages(run("price", write(tmp_path / "e.jsonl", examples("wrong-way.md", "json")), "--json"))
+    path = write(tmp_path / "example.jsonl", examples("wrong-way.md", "json"))
+    (result,) = messages(run("price", path, "--json"))
+    assert f"{result['cva_uncorrelated']:,.0f}" in run("price", path).stdout
     assert (result["cva"], result["cva_uncorrelated"]) == pytest.approx((59_221, 23_670), rel=2e-3)
