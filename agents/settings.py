@@ -16,5 +16,7 @@ class WorkerSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     """A tick stamped further ahead of the clock is refused."""
     checkpoint_seconds: Seconds = 5.0
     """How often the latest quotes are stored. A worker that starts reads the ticks since then."""
+    core: Annotated[int, Meta(ge=0)] | None = None
+    """The core that the interpreter's threads keep to, on Linux. Each worker on a machine needs its own."""
     watchdog_seconds: Annotated[float, Meta(ge=1, le=1e6)] = 180.0
     """A worker whose event loop or computation is stuck for this long exits."""

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import os
 import signal
 import sys
 from contextlib import closing
@@ -17,6 +18,7 @@ from xvamon.infra.http import CannotListenError
 from xvamon.infra.model_store import ModelStore
 from xvamon.infra.store.database import UnusableDatabaseError
 from xvamon.infra.trainer import TrainerProcess
+from xvamon.models.cores import CORES
 from xvamon.models.market.builder import MarketBuilder
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.monitor import Monitor
@@ -40,6 +42,7 @@ def serve(settings: Settings, verbose: bool = False) -> None:
     valuation = {"market": settings.market, "engine": settings.engine, "monitor": settings.monitor}
     # The event loop waits this long for the interpreter lock at every system call, while a cycle computes.
     sys.setswitchinterval(0.0005)
+    _keep_to(settings.worker.core)
     threadpool_limits(1)  # the matrices are small, and idle BLAS threads spin
     gc.freeze()
     gc.set_threshold(50_000)  # a batch of ticks is many short-lived objects, none in a cycle
@@ -71,6 +74,17 @@ def serve(settings: Settings, verbose: bool = False) -> None:
             log.critical("the worker has failed", exc_info=True)
             raise SystemExit(1) from None
     log.info("stopped")
+
+
+def _keep_to(core: int | None) -> None:
+    """Only one thread runs Python at a time, and handing that turn to another core can cost as much as the work."""
+    if core is None:
+        return
+    if sys.platform != "linux":
+        raise SettingsError("worker.core needs Linux")
+    if core not in CORES:
+        raise SettingsError(f"worker.core is {core}, but this process may use only {sorted(CORES)}")
+    os.sched_setaffinity(0, {core})
 
 
 async def _until_signalled(worker: Worker) -> None:

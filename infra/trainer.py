@@ -14,6 +14,7 @@ from threading import Lock
 import psutil
 
 from xvamon.infra.model_store import ModelStore
+from xvamon.models.cores import use_every_core
 from xvamon.models.surrogates.training import Job, Trained
 
 log = logging.getLogger(__name__)
@@ -115,6 +116,7 @@ class TrainerProcess:
                     stdout=subprocess.DEVNULL,
                     process_group=0,  # Ctrl-C is for its owner
                 )
+            use_every_core(self.process.pid)
             # A batch is larger than the socket's buffer, so sending to a hung process must time out too.
             ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, struct.pack("ll", int(self.hang_seconds) + 1, 0))
             self._connection = Connection(ours.detach())

@@ -107,13 +107,11 @@ class Triage:
         anchoring = not (needed & (figures.source == Source.PENDING) & ~figures.unanchored).any()
         size = (ANCHORED_TOGETHER if anchoring else VALUED_TOGETHER) * min(max(len(self.names) // 1000, 1), 4)
         for row in self._turns(needed if anchoring else needed & ~figures.unanchored, urgency, done):
-            batch += self._take_turn(row, needed, done)
+            # Figures with no anchor last for one snapshot, so there is no second chance to confirm their fellows.
+            batch += self._take_turn(row, needed if anchoring else needed | (figures.source == Source.SURROGATE), done)
             if len(batch) >= size:
                 break
-        # A row that is only in doubt keeps a surrogate, or it would join the backlog.
-        anchored = [row for row in batch if anchoring or figures.source[row] == Source.SURROGATE]
-        self._value(anchored)
-        self._value([row for row in batch if row not in anchored], anchor=False)
+        self._value(batch, anchor=anchoring)
 
     def _turns(self, needed: Flags, urgency: Floats, done: Flags) -> Iterator[int]:
         """The needed rows, most urgent first. Turns are counted across cycles, so none starves on any budget."""

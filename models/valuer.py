@@ -1,6 +1,5 @@
 """Keeps every netting set's figures current: by its surrogate where that is trusted, else by the reference engine."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ import numpy as np
 
 from xvamon.models.arrays import Flags, Floats, Ints, Singles
 from xvamon.models.chains import Chains
+from xvamon.models.cores import CORES, use_every_core
 from xvamon.models.drift import TURN, Drift
 from xvamon.models.exposure.adjustments import OwnSide, accrued, credit_sensitivities
 from xvamon.models.exposure.contributions import cva_by_trade
@@ -37,7 +37,7 @@ from xvamon.schemas.risk import Exposure, Sensitivities
 _UNCONVERGED = "rates are too volatile over this horizon for the engine's series: late dates are inexact"
 _NOT_FINITE = "the valuation overflowed, so every trade is left out: check the volatilities and mean reversions"
 _WORTH_ANCHORING = 0.25
-_THREADS = min(os.cpu_count() or 1, 8)
+_THREADS = min(len(CORES), 8)
 
 
 def _slopes(valuation: Valuation) -> Singles:
@@ -72,7 +72,7 @@ class Valuer:
         self._started = False
         self._audit_turn = 0
         self.chains = Chains()
-        self._drift, self._threads = Drift(), ThreadPoolExecutor(_THREADS, "engine")
+        self._drift, self._threads = Drift(), ThreadPoolExecutor(_THREADS, "engine", use_every_core)
 
     def put(self, portfolio: Portfolio, plan: Plan | None = None) -> None:
         """Adds a netting set, or replaces its trades and terms. `plan` must hold on the present snapshot."""

@@ -8,6 +8,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from xvamon.infra.local.kafka import ApacheKafka
 from xvamon.infra.local.postgres import Postgres
 from xvamon.infra.local.process import LOOPBACK, ServerProcess, free_port
+from xvamon.models.cores import CORES
 from xvamon.settings import PREFIX
 from xvamon.streams.settings import KafkaSettings
 from xvamon.streams.simulator.levels import OWN_NAME
@@ -55,9 +57,11 @@ class Cluster:
         } | {PREFIX + name: value for name, value in settings.items()}
 
     def start(self) -> None:
-        for port, folder in self._folders.items():
+        pinned = sys.platform == "linux" and len(self._folders) <= len(CORES)
+        for core, (port, folder) in zip(cycle(sorted(CORES, reverse=True)), self._folders.items()):
             folder.mkdir(exist_ok=True)
-            environment = self._environment | {f"{PREFIX}HTTP_PORT": str(port)}
+            own = {f"{PREFIX}HTTP_PORT": str(port)} | ({f"{PREFIX}WORKER_CORE": str(core)} if pinned else {})
+            environment = self._environment | own
             command = [sys.executable, "-m", "xvamon", "run"]
             self._workers.append(ServerProcess("A worker", command, folder, environment=environment))
 

@@ -111,8 +111,7 @@ class Trials:
         traffic, market = self._traffic, self._book.market
         earlier = {limit.id for limit in self._limits if self._breached(limit)}
         traffic.send(market.shock(ts := now(), 1.0))
-        # A figure that answers a later tick has seen the whole shock.
-        ended = self._driver.all_figures(lambda figure: figure.ts > ts)
+        ended = self._driver.all_figures(lambda figure: figure.ts >= ts)
         over = [x for x in self._limits if x.id not in earlier and self._utilisation(x) > _CLEARLY_OVER]
         self._driver.until(lambda: all(map(self._breached, over)), "the shock's breaches")
         received = [traffic.changes[limit.id].received - ts.timestamp() for limit in over]

@@ -1,0 +1,14 @@
+"""The cores that the process was given, which its interpreter may later leave to the engine's threads."""
+
+import os
+import sys
+from contextlib import suppress
+
+CORES = frozenset(os.sched_getaffinity(0) if sys.platform == "linux" else range(os.cpu_count() or 1))
+
+
+def use_every_core(process: int = 0) -> None:
+    """By default for the calling thread, which inherits the core of the thread that started it."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setaffinity(process, CORES)
