@@ -20,11 +20,14 @@ def read_files(
     """
     reading = reading or Reading()
     items: list[Entry | Row | Agreement] = []
+    empty = []
     for source in sources:
         count = len(items)
         items += [source] if isinstance(source, Entry) else _read(str(source), reading)
         if len(items) == count:
-            reading.note(f"{source} holds no event.")
+            empty.append(source)
+    for source in empty if items else ():  # among others, a failed export would pass unseen
+        reading.note(f"{source} holds no event.")
     return reconciled(items, book, reading)
 
 

@@ -12,13 +12,12 @@ from xvamon.schemas.fields import EARLIEST
 from xvamon.schemas.products import EquityOption
 from xvamon.schemas.results import DeadLetter
 from xvamon.streams.reading import Agreement, Entry, Reading, Row, listed, midnight
+from xvamon.streams.tables.words import CREDIT_KINDS, SPOT_KINDS
 
 BACKDATING = timedelta(days=14610)
 """Forty years. A worker's own declaration, which may have a CSA, must win over one that a trade's row implies."""
 
-_NAME_IN_KEY = re.compile(
-    r"(^(?:CDS|HAZARD|RECOVERY|MERTON)/|/FIRM:)([^/]+)|(^(?:EQ|EQVOL|DIV|SIGMA|HESTON)/|/EQ:)([^/]+)"
-)
+_NAME_IN_KEY = re.compile(rf"(^(?:{'|'.join(CREDIT_KINDS)})/|/FIRM:)([^/]+)|(^(?:{'|'.join(SPOT_KINDS)})/|/EQ:)([^/]+)")
 Spell = Callable[[str, str], str]
 """From what is named, and a name, to the spelling to use."""
 

@@ -41,8 +41,11 @@ _TENOR = re.compile(
 )
 _SMALLER = {"Y": (12, "M"), "M": (4, "W")}  # the Treasury's 1.5 months is its six-week bill
 _NOT_LETTERS = re.compile(r"[\W_]+")
-_CREDIT = ("CDS", "HAZARD", "RECOVERY", "MERTON")
-_SHARES = ("EQ", "EQVOL", "DIV", "SIGMA", "HESTON")
+_PARAMETERS = ("HW", "HESTON", "HESTON_SCENARIO", "MERTON")
+
+CREDIT_KINDS = ("CDS", "HAZARD", "RECOVERY", "MERTON")
+SPOT_KINDS = ("EQ", "EQVOL", "DIV", "SIGMA", "HESTON", "HESTON_SCENARIO", "SMILE")
+"""The kinds of quote whose key names a counterparty, and those whose key may name a share."""
 
 
 @lru_cache(4096)
@@ -91,9 +94,9 @@ def quote_key(text: str, conventions: Conventions) -> str:
         name = index_name(name, conventions)
     elif kind == "FUNDING":
         name = name.lower()
-    elif kind not in _CREDIT + _SHARES or (kind in ("SIGMA", "HESTON") and _is_pair(name, conventions)):
+    elif kind not in CREDIT_KINDS + SPOT_KINDS or (kind in SPOT_KINDS and _is_pair(name, conventions)):
         name = name.upper()
-    rest = [part.lower() if kind in ("HW", "HESTON", "MERTON") else tenor(part) or part.upper() for part in rest]
+    rest = [part.lower() if kind in _PARAMETERS else tenor(part) or part.upper() for part in rest]
     return "/".join([kind, name, *rest])
 
 

@@ -63,7 +63,6 @@ def test_every_form_gives_the_clean_files_events(read, form):
         (FORMS["joined"], "count once: a.csv:4."),
         (f"{HEADER},strike\n{ROW},5", "ignored: strike of swap (1)"),
         ("key,value\nFX/EURUSD,1.1\nFX/EURUSD,1.2", "later value is used: FX/EURUSD (a.csv:2, a.csv:3)"),
-        (HEADER, "a.csv holds no event"),
     ],
 )
 def test_what_is_skipped_or_assumed_is_said(read, text, note):
@@ -98,6 +97,10 @@ def test_what_is_skipped_or_assumed_is_said(read, text, note):
 def test_a_fault_of_the_whole_table_stops_it(read, text, message):
     with pytest.raises(FileError, match=message):
         read(text)
+
+
+def test_an_empty_file_among_others_is_named(read):
+    assert read(CLEAN, HEADER, "").notes == "b.csv holds no event.\nc.csv holds no event."
 
 
 def test_flags_name_a_column_and_a_code_page(read):
@@ -160,6 +163,12 @@ def test_keys_and_names_in_any_letter_case(read):
         assert [event.key for event in found.events[1:-1]] == keys
         assert "as Société" in found.notes
     assert [event.id for event in read("id,counterparty\nab,C\nAB,C").events] == ["ab", "AB"]
+
+
+def test_every_kind_of_key_follows_a_shares_name(read):
+    keys = ["EQ/Acme/EUR", "SMILE/Acme/1Y/0.9", "HESTON/Acme/v0", "HESTON_SCENARIO/Acme/v0", "SMILE/EURUSD/1Y/1.1"]
+    rows = [keys[0], *map(str.lower, keys[1:])]
+    assert [event.key for event in read("key,value\n" + "".join(f"{key},0.2\n" for key in rows)).events] == keys
 
 
 def test_a_trades_counterparty_never_removes_a_csa(read):
