@@ -47,7 +47,7 @@ def floating_leg(
 
 def growth(context: Context, index: IndexConvention, periods: Periods, amounts: ArrayLike, power: int = 1) -> Flows:
     """Payments of amount × (1 + τ L)^power, with what has already fixed multiplied in."""
-    rows = np.empty((len(periods.paid), 6))
+    rows = np.zeros((len(periods.paid), 6))
     fixes = periods.starts if index.overnight else dates.advance(index.calendar, periods.starts, -index.spot_lag)
     rows[:, PAY], rows[:, START], rows[:, END], rows[:, FIXES] = periods.paid, periods.starts, periods.ends, fixes
     rows -= context.today
