@@ -17,10 +17,12 @@ from xvamon.commands.doctor import doctor
 from xvamon.commands.endings import plain_ending
 from xvamon.commands.feed import feed
 from xvamon.commands.price import price
+from xvamon.commands.quote import quote
 from xvamon.commands.replay import replay
 from xvamon.commands.run import run
 from xvamon.commands.simulate import simulate
 from xvamon.commands.stress import stress
+from xvamon.commands.train import train
 from xvamon.commands.validate import validate
 
 app = typer.Typer(
@@ -38,6 +40,8 @@ app.command()(price)
 app.command()(replay)
 app.command(cls=CheckCommand)(check)
 app.command()(stress)
+app.command()(quote)
+app.command()(train)
 app.command()(simulate)
 app.add_typer(breaches, name="breaches")
 app.add_typer(dead_letters, name="dead-letters")

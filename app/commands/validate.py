@@ -1,20 +1,13 @@
 """`xvamon validate`."""
 
 import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from xvamon.commands import options
 from xvamon.commands.reading_flags import ReadingFlags, reads_files
-
-if TYPE_CHECKING:
-    from xvamon.validation.run import Stage
 
 
 @reads_files
@@ -46,6 +39,7 @@ def validate(
 
         from xvamon.batch import Batch
         from xvamon.commands import output
+        from xvamon.commands.stages import stages
         from xvamon.infra.trainer import ENVIRONMENT
         from xvamon.streams.files import read_files
         from xvamon.validation import report as pages
@@ -59,7 +53,7 @@ def validate(
         today = batch.snapshot()
         jobs, remarks = run.jobs_of(batch.portfolios(), today, settings, netting_sets)
         os.environ.update(ENVIRONMENT)
-        with threadpool_limits(1), _stages() as stage:
+        with threadpool_limits(1), stages() as stage:
             evidence = run.gather(jobs, settings, markets, seed, stage)
 
     findings = findings_of(evidence, remarks + [f"Events refused: {batch.refused}."] * bool(batch.refused))
@@ -86,19 +80,3 @@ def validate(
         raise typer.Exit(1) from None
     output.remark(f"The report is in {report}")
     raise typer.Exit(options.BAD_INPUT if batch.refused else 0)
-
-
-@contextmanager
-def _stages() -> Iterator["Stage"]:
-    """A bar for each stage on a terminal, and otherwise a line."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
-
-        def begin(description: str, steps: int) -> Callable[[], None]:
-            if progress.disable:
-                typer.echo(description, err=True)
-            return partial(progress.advance, progress.add_task(description, total=steps))
-
-        yield begin

@@ -1,0 +1,23 @@
+"""The progress of long work, on standard error."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+
+@contextmanager
+def stages() -> Iterator[Callable[[str, int], Callable[[], None]]]:
+    """A bar for each stage on a terminal, and otherwise a line."""
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
+
+        def begin(description: str, steps: int) -> Callable[[], None]:
+            if progress.disable:
+                typer.echo(description, err=True)
+            return partial(progress.advance, progress.add_task(description, total=steps))
+
+        yield begin

@@ -1,0 +1,99 @@
+"""`xvamon train`."""
+
+import os
+import shlex
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from xvamon.commands import options, reading_flags
+from xvamon.commands.quote import Model
+
+if TYPE_CHECKING:
+    from xvamon.models.arrays import Floats
+    from xvamon.streams.reading import Reading
+
+
+class Optimiser(StrEnum):
+    ADAM = "adam"
+    ADAMW = "adamw"
+
+
+def train(
+    model: Annotated[Model, typer.Argument(metavar="MODEL", help="gru, vasicek or merton.")],
+    target: Annotated[
+        Path | None, typer.Option("--output", metavar="FILE", help="The weights. Default: MODEL.npz.")
+    ] = None,
+    history: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Par yields, dates down and tenors across. Default: simulated curves."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, metavar="N", help="Of the examples and the fit.")] = 0,
+    optimiser: Annotated[Optimiser, typer.Option(case_sensitive=False, help="What fits the weights.")] = Optimiser.ADAM,
+    samples: Annotated[
+        int | None, typer.Option(min=20, max=10**7, metavar="N", help="Examples. Default: as for the shipped weights.")
+    ] = None,
+    epochs: Annotated[int | None, typer.Option(min=1, metavar="N", help="The most passes over them.")] = None,
+    date_order: reading_flags.DateOrder = None,
+    decimal: reading_flags.Decimal = None,
+    rates: reading_flags.Rates = None,
+    encoding: reading_flags.Encoding = None,
+) -> None:
+    """Train one of the networks behind `xvamon quote`."""
+    target = target or Path(f"{model}.npz")
+    if target.is_dir() or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
+        raise typer.BadParameter(f"cannot write {target}", param_hint="--output")
+    if history and model is Model.MERTON:
+        raise typer.BadParameter("the merton network holds for any curve, so it takes none", param_hint="--history")
+    if history and history.exists() and target.exists() and history.samefile(target):
+        raise typer.BadParameter(f"{target} is the history to read", param_hint="--output")
+    given = {"seed": seed, "optimiser": optimiser, "samples": samples, "epochs": epochs, "history": history}
+    given |= {"date-order": date_order, "decimal": decimal, "rates": rates, "encoding": encoding}
+    flags = (word for name, value in given.items() if value is not None for word in (f"--{name}", str(value)))
+    command = shlex.join(["xvamon", "train", model, *flags])
+
+    from threadpoolctl import threadpool_limits
+
+    from xvamon.commands import output
+    from xvamon.commands.stages import stages
+    from xvamon.infra.trainer import ENVIRONMENT
+    from xvamon.models.quotes import training
+    from xvamon.streams.reading import Reading
+
+    with options.user_errors():
+        reading = Reading(date_order=date_order, decimal=decimal, rates=rates, encoding=encoding, note=output.remark)
+        curves = _curves(history, reading, training.CURVES) if history else None
+    usual = training.EFFORTS[model]
+    effort = usual._replace(samples=samples or usual.samples, epochs=epochs or usual.epochs)
+    os.environ.update(ENVIRONMENT)
+    try:
+        with threadpool_limits(1), stages() as stage:
+            outcome = training.train(model.value, curves, effort, optimiser, seed, command, stage)
+        outcome.weights.save(target)
+    except (OSError, ValueError) as error:
+        output.remark(f"Error: {target} was not written: {error}")
+        raise typer.Exit(1) from None
+    rows = [(name, f"{low:g}", f"{high:g}") for name, (low, high) in outcome.weights.ranges.items()]
+    output.print_table("Trained range", ["Measure"], ["From", "To"], rows)
+    print(
+        f"\nRelative error on held-out examples: {outcome.network_error:.3%}, "
+        f"against {outcome.formula_error:.3%} for the formula alone."
+    )
+    output.remark(f"Use the weights with: xvamon quote --weights {shlex.quote(str(target))} FILE...")
+
+
+def _curves(path: Path, reading: "Reading", most: int) -> "Floats":
+    from xvamon.models.quotes.curves import bootstrapped
+    from xvamon.streams.files import FileError
+    from xvamon.streams.history import read_history
+
+    history = read_history(path, reading)
+    try:
+        curves = bootstrapped(history.tenors, history.rates[:: -(-len(history.rates) // most)])
+    except ValueError as error:
+        raise FileError(f"{path}: {error}") from None
+    if not len(curves):
+        raise FileError(f"{path} has no date with a curve of two or more tenors")
+    return curves

@@ -1,0 +1,1 @@
+"""Indicative figures for one trade, from small networks that correct a simple formula."""

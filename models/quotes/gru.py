@@ -1,0 +1,53 @@
+"""A swap's EPE profile under Hull-White, from a recurrent network that steps along the profile's dates."""
+
+import numpy as np
+
+from xvamon.models.arrays import DAYS_PER_YEAR, Floats, Ints
+from xvamon.models.exposure.grid import profile_days
+from xvamon.models.market.snapshot import Snapshot
+from xvamon.models.quotes.networks import Question
+from xvamon.models.quotes.normal import PlainSwap
+from xvamon.models.quotes.weights import Weights
+
+_QUARTER = 91
+_LONGEST_STEP = 184
+"""In days. The network has met few longer ones, so the usual dates fill them."""
+
+
+def question(swap: PlainSwap, snapshot: Snapshot, days: Ints) -> tuple[Question, Floats]:
+    """Its answer is each date's time value, to be added to the intrinsic value that comes with it."""
+    normal, a, years = swap.normal(snapshot, days), swap.reversion(snapshot), days / DAYS_PER_YEAR
+    ahead = np.maximum(days, 1)
+    logs, later = swap.log_discounts(snapshot, np.stack([ahead, ahead + _QUARTER]))
+    zero, forward = -logs * DAYS_PER_YEAR / ahead, (logs - later) * DAYS_PER_YEAR / _QUARTER
+    start, life = swap.terms["the years to the start"], swap.last_day / DAYS_PER_YEAR
+    accruals = np.diff(swap.fixed_days / DAYS_PER_YEAR, prepend=start)
+    from_par = -swap.values(snapshot).sum() / (accruals @ np.exp(swap.log_discounts(snapshot, swap.fixed_days)))
+    series = (
+        *(20 * zero - 0.7, 20 * forward - 0.7, 8 * a - 0.7, 150 * normal.sigma - 1.2, 50 * from_par),
+        *(np.sqrt(years) / 2 - 1, np.sqrt(np.maximum(life - years, 0)) / 2 - 1, np.tanh(np.maximum(start - years, 0))),
+        *(normal.moneyness / 1.5, 6 * normal.convexity - 0.5, 2 * normal.running - 0.5, 15 * normal.stale),
+        float(swap.overnight),
+    )
+    measures = swap.terms | {
+        "the years to maturity": life,
+        "the strike's distance from par": from_par,
+        "a zero rate": zero,
+        "a forward rate": forward,
+        "a": a,
+        "sigma": normal.sigma,
+        "the deviation of the longest bond": (0, normal.convexity.max()),
+    }
+    inputs = np.stack(np.broadcast_arrays(*series), axis=-1)
+    return Question(inputs, normal.time_value, normal.scale, measures), np.maximum(swap.sign * normal.mean, 0)
+
+
+def profile(swap: PlainSwap, snapshot: Snapshot, days: Ints, weights: Weights) -> Floats:
+    """EPE on a notional of one. Raises OutOfRangeError."""
+    steps = alive = days[days < swap.last_day]
+    if np.diff(alive).max(initial=0) > _LONGEST_STEP:
+        usual = profile_days(snapshot.date)
+        steps = np.union1d(alive, usual[usual < alive[-1]])
+    asked, intrinsic = question(swap, snapshot, steps)
+    epe = intrinsic + np.maximum(weights.answer(asked), 0)
+    return np.pad(epe[steps.searchsorted(alive)], (0, len(days) - len(alive)))
