@@ -78,7 +78,7 @@ def train(
     rows = [(name, f"{low:g}", f"{high:g}") for name, (low, high) in outcome.weights.ranges.items()]
     output.print_table("Trained range", ["Measure"], ["From", "To"], rows)
     print(
-        f"\nRelative error on held-out examples: {outcome.network_error:.3%}, "
+        f"\nError on held-out examples: {outcome.network_error:.3%}, "
         f"against {outcome.formula_error:.3%} for the formula alone."
     )
     output.remark(f"Use the weights with: xvamon quote --weights {shlex.quote(str(target))} FILE...")
