@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 from scipy.special import expit
 
 from xvamon.models.arrays import DAYS_PER_YEAR, Floats
@@ -79,6 +78,9 @@ def checked(network: Network) -> Network:
     for years in domain.years * shares:
         exact = [smile(model, variance, years, 0.0, MONEYNESS, rough=True)[0] for variance in variances]
         errors.append(np.abs(network.smiles(variances, years) - exact))
+
+    from scipy.ndimage import maximum_filter  # slow to import, and only training needs it
+
     return replace(network, errors=_MARGIN * maximum_filter(np.array(errors), (3, 3, 9), mode="nearest"))
 
 
