@@ -1,5 +1,6 @@
 """The status of every limit, and the messages that announce its changes."""
 
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -170,7 +171,7 @@ class LimitWatch:
             previous=last.status if last else "cleared",
             value=value,
             amount=amount,
-            utilisation=value / amount,
+            utilisation=min(value / amount, sys.float_info.max),  # JSON has no infinity
             metric=str(limit.metric),
             netting_set=limit.netting_set,
             counterparty=terms.counterparty,

@@ -1,5 +1,6 @@
 import random
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -177,3 +178,11 @@ def test_bands_move_with_the_valuation_date():
     monitor.valuer.figures.set_days(np.array([0, 365, 730, 1826, 3652]))
     (message,) = check(monitor, 2 * 365 * 86400 + 86400, peaks={"A": 2000})
     assert (message.value, message.problems) == (2000 * SHAPE[2], [])
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_a_breach_of_a_vanishing_amount_can_be_read_back():
+    """JSON has no infinity, and a worker that could not read the last status would never start again."""
+    (message,) = check(monitor_of("A", limit(netting_set="A", amount=5e-324)), peaks={"A": 120})
+    assert message.status == "breached"
+    assert msgspec.json.decode(msgspec.json.encode(message), type=type(message)) == message
