@@ -11,7 +11,7 @@ import msgspec
 from sqlalchemy import JSON, Connection, Select, Text, bindparam, cast, column, exists, func, select, update
 from sqlalchemy.dialects.postgresql import Insert, insert
 
-from xvamon.infra.store.database import Lock, lock
+from xvamon.infra.store.database import Lock, among, lock
 from xvamon.infra.store.tables import book_events, book_offsets
 from xvamon.models.book import BookEvent
 from xvamon.schemas.codec import encode
@@ -117,5 +117,5 @@ def limits_since(connection: Connection, position: int, ids: Sequence[str]) -> l
     """These limits' events after a position. No further limit event is stored until the transaction ends."""
     lock(connection, Lock.LIMITS, shared=True)
     row = book_events.c
-    query = select(cast(row.event, Text)).where(row.type == "limit", row.id.in_(ids), row.position > position)
+    query = select(cast(row.event, Text)).where(row.type == "limit", among(row.id, ids), row.position > position)
     return [msgspec.json.decode(text, type=Limit) for text in connection.scalars(query)]

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Select, Text, cast, exists, func, or_, select
 from sqlalchemy.dialects.postgresql import insert
 
 from xvamon.infra.store import book, claims
+from xvamon.infra.store.database import among
 from xvamon.infra.store.tables import breaches, snapshots
 from xvamon.infra.store.tables import claims as claims_table
 from xvamon.models.book import BookEvent
@@ -69,7 +70,7 @@ def add(connection: Connection, finding: Finding) -> None:
     ]
     new = connection.execute(insert(breaches).on_conflict_do_nothing().returning(breaches.c.id), rows).all()
     if len(new) < len(rows):  # in order only if this repeats a commit whose answer was lost
-        found = select(breaches.c.id, breaches.c.claim).where(breaches.c.id.in_([row["id"] for row in rows]))
+        found = select(breaches.c.id, breaches.c.claim).where(among(breaches.c.id, [row["id"] for row in rows]))
         if rivals := [name for name, writer in connection.execute(found) if writer != claim.id]:
             raise claims.FencedError(f"another worker has stored {rivals[0]}")
 

@@ -15,7 +15,21 @@ from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
 from psycopg.conninfo import conninfo_to_dict
-from sqlalchemy import Connection, Table, create_engine, event, exc, func, select, text
+from sqlalchemy import (
+    ARRAY,
+    ColumnElement,
+    Connection,
+    Table,
+    Text,
+    any_,
+    create_engine,
+    event,
+    exc,
+    func,
+    literal,
+    select,
+    text,
+)
 from sqlalchemy.dialects.postgresql import insert
 
 from xvamon.infra.settings import DatabaseSettings
@@ -72,6 +86,11 @@ def lock(connection: Connection, which: Lock, shared: bool = False) -> None:
 def try_lock(connection: Connection, which: Lock) -> bool:
     """As `lock`, but if another session holds it, returns False at once."""
     return bool(connection.scalar(select(func.pg_try_advisory_xact_lock(_LOCKS + which))))
+
+
+def among(column: ColumnElement[str], names: Sequence[str]) -> ColumnElement[bool]:
+    """For a list of any length: `in_` takes a parameter for each name, and a statement has at most 65,535."""
+    return column == any_(literal(list(names), ARRAY(Text)))
 
 
 def replace_rows(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
@@ -165,7 +184,10 @@ class Database:
     async def listen(self, channel: str) -> AsyncIterator[None]:
         """Yields once it is listening, and then at each notification."""
         async with await psycopg.AsyncConnection.connect(**self._parameters, autocommit=True) as connection:
-            await connection.execute(f"LISTEN {channel}")
+            try:
+                await connection.execute(f"LISTEN {channel}")
+            except psycopg.errors.ReadOnlySqlTransaction as error:  # a standby, during a failover
+                raise ConnectionError(str(error)) from None
             yield
             async for _ in connection.notifies():
                 yield

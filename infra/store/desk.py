@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Table, Text, cast, exists, func, select, text
 
 from xvamon.infra.store import acknowledgements
 from xvamon.infra.store.acknowledgements import Acknowledgement
+from xvamon.infra.store.database import among
 from xvamon.infra.store.tables import breaches, exposures, sensitivities
 from xvamon.schemas.desk import LogQuery
 from xvamon.schemas.results import Breach
@@ -80,5 +81,5 @@ def latest_sensitivities(connection: Connection, names: Sequence[str]) -> list[S
 
 
 def _latest(connection: Connection, table: Table, names: Sequence[str], kind: type[T]) -> list[T]:
-    query = select(cast(table.c.message, Text)).where(table.c.netting_set.in_(names))
+    query = select(cast(table.c.message, Text)).where(among(table.c.netting_set, names))
     return [msgspec.json.decode(found, type=kind) for found in connection.scalars(query.order_by(table.c.netting_set))]
