@@ -28,6 +28,8 @@ from xvamon.settings import Settings, SettingsError, model_folder
 
 log = logging.getLogger(__name__)
 
+_ESCAPES = {code: f"\\u{code:04x}" for code in (*range(0x80, 0xA0), 0x2028, 0x2029)}
+
 
 def serve(settings: Settings, verbose: bool = False) -> None:
     """Returns after SIGTERM or SIGINT. A failure is logged, and raises SystemExit(1)."""
@@ -94,9 +96,18 @@ async def _until_signalled(worker: Worker) -> None:
     await worker.run(stop)
 
 
+class _Escaping(logging.Formatter):
+    """A name can hold characters that end a line for some readers of a log, or that steer a terminal."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return super().format(record).translate(_ESCAPES)
+
+
 def _configure_logging(verbose: bool) -> None:
     level = logging.INFO if verbose else logging.WARNING
-    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Escaping("%(asctime)s %(levelname)s %(name)s: %(message)s"))
+    logging.basicConfig(level=level, handlers=[handler])
     logging.getLogger("xvamon").setLevel(logging.INFO)
     logging.getLogger("xvamon.streams.group").setLevel(level)  # Faust's services log under their subclasses' module
     if not verbose:  # the client logs every failed attempt, many times a second; the worker reports each outage once
