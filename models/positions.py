@@ -6,10 +6,11 @@ import numpy as np
 
 from xvamon.models.arrays import Singles
 from xvamon.models.exposure.engine import Valuation
+from xvamon.models.exposure.layout import ENE, EPE, PFE
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import Plan
 from xvamon.models.exposure.settings import EngineSettings
-from xvamon.models.figures import Figures
+from xvamon.models.figures import Figures, Source
 from xvamon.models.heston.underlyings import heston_factors
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.firms import Firm
@@ -17,6 +18,13 @@ from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.portfolio import Portfolio
 from xvamon.models.wrong_way.assessment import Assessment, terms_of
 from xvamon.models.wrong_way.horizon import horizon_of
+
+_UNCONVERGED = "rates are too volatile over this horizon for the engine's series: late dates are inexact"
+_NOT_FINITE = "the valuation overflowed, so every trade is left out: check the volatilities and mean reversions"
+
+
+def slopes_of(valuation: Valuation) -> Singles:
+    return valuation.out.jacobian[:, (EPE, PFE)].astype(np.float32).transpose(1, 0, 2)
 
 
 @dataclass(eq=False)
@@ -38,17 +46,40 @@ class Position:
     def reads(self) -> Reads | None:
         return self.valuation.reads if self.valuation else None
 
+    @property
+    def finite(self) -> bool:
+        """False if the valuation overflowed."""
+        return _NOT_FINITE not in self.problems
+
     def firm(self, snapshot: Snapshot) -> Firm | None:
         firm = snapshot.firms.get(self.portfolio.counterparty)
         return firm if isinstance(firm, Firm) else None
 
-    def assess(
-        self, figures: Figures, snapshot: Snapshot, conventions: Conventions, engine: EngineSettings, sound: bool
-    ) -> None:
-        """Adds the loss on a firm's default to a valuation on this snapshot, if that was `sound`."""
+    def enter(self, figures: Figures, snapshot: Snapshot, conventions: Conventions, engine: EngineSettings) -> None:
+        """Writes its valuation, which must be on this snapshot, to its row of the figures."""
+        row, plan, valuation = self.row, self.plan, self.valuation
+        assert plan
+        self.problems, figures.unpriced[row] = plan.problems, plan.unpriced
+        self.slopes = slopes_of(valuation) if valuation and len(valuation.out.jacobian) else None
+        figures.length[row] = len(figures.days if engine.dates else plan.days)
+        figures.epe[row] = figures.ene[row] = figures.pfe[row] = figures.npv[row] = 0
+        if valuation and np.isfinite(valuation.out.measures).all():
+            measures = valuation.out.measures
+            for profile, measure in (figures.epe, EPE), (figures.ene, ENE), (figures.pfe, PFE):
+                profile[row, : measures.shape[1]] = np.maximum(measures[measure], 0)
+            figures.npv[row] = valuation.npv
+            self.problems += () if valuation.converged else (_UNCONVERGED,)
+        elif valuation:
+            self.problems, figures.unpriced[row] = (*plan.problems, _NOT_FINITE), True
+        self._assess(figures, snapshot, conventions, engine)
+        figures.source[row] = Source.REFERENCE
+        figures.cva_bound[row] = figures.peak_bound[row] = figures.pfe_bound[row] = 0
+
+    def _assess(self, figures: Figures, snapshot: Snapshot, conventions: Conventions, engine: EngineSettings) -> None:
+        """Adds the loss on a firm's default."""
         horizon = self.wrong_way.horizon if self.wrong_way else None
         self.wrong_way, figures.at_horizon[self.row] = None, 0
-        if not ((firm := self.firm(snapshot)) and self.reads and sound):
+        if not ((firm := self.firm(snapshot)) and self.reads and self.finite):
             return
         if not horizon or horizon.day != firm.day:
             horizon = horizon_of(self.portfolio, snapshot, conventions, firm.day)

@@ -5,21 +5,19 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
 from xvamon.models.arrays import Flags, Floats, Ints, Singles
 from xvamon.models.chains import Chains
 from xvamon.models.cores import CORES, use_every_core
+from xvamon.models.derivatives import Derivatives
 from xvamon.models.drift import TURN, Drift
-from xvamon.models.exposure.adjustments import OwnSide, accrued, credit_sensitivities
-from xvamon.models.exposure.contributions import cva_by_trade
+from xvamon.models.exposure.adjustments import OwnSide, accrued
 from xvamon.models.exposure.engine import Detail, Valuation, value
 from xvamon.models.exposure.grid import profile_days
-from xvamon.models.exposure.layout import ENE, EPE, PFE
 from xvamon.models.exposure.model import Reads
-from xvamon.models.exposure.plan import Plan, plan_of, resolve_portfolio
+from xvamon.models.exposure.plan import Plan, plan_of
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.figures import Figures, Source
 from xvamon.models.heston.school import School
@@ -34,14 +32,8 @@ from xvamon.models.surrogates.fleet import Audit, Fleet
 from xvamon.models.surrogates.settings import SurrogateSettings
 from xvamon.schemas.risk import Exposure, Sensitivities
 
-_UNCONVERGED = "rates are too volatile over this horizon for the engine's series: late dates are inexact"
-_NOT_FINITE = "the valuation overflowed, so every trade is left out: check the volatilities and mean reversions"
 _WORTH_ANCHORING = 0.25
 _THREADS = min(len(CORES), 8)
-
-
-def _slopes(valuation: Valuation) -> Singles:
-    return valuation.out.jacobian[:, (EPE, PFE)].astype(np.float32).transpose(1, 0, 2)
 
 
 class Valuer:
@@ -67,6 +59,7 @@ class Valuer:
         self._party: Ints = np.zeros(0, np.int64)
         self._snapshot: Snapshot
         self._report: Report
+        self._derivatives: Derivatives
         self.growth: Floats = np.ones(1)
         """By date: what undoes the discounting."""
         self._started = False
@@ -165,15 +158,17 @@ class Valuer:
         curve = f"CURVE/{self._conventions.overnight(snapshot.base).name}"
         dates = (np.datetime64(snapshot.date) + figures.days).tolist() if rolled else self._report.dates
         own = OwnSide(snapshot, self._engine.own, curve, figures.days)
-        self._report = Report(figures, dates, own, self._engine.further_quantiles)
+        self._report = Report(figures, snapshot, dates, own, self._engine.further_quantiles)
+        bank = self.fleet.bank
+        self._derivatives = Derivatives(figures, snapshot, self._conventions, self._engine, bank, self.chains)
         if self._renew_credit():
             touched |= figures.source == Source.SURROGATE  # the bound on CVA depends on credit too
         self.growth, weights = np.exp(accrued(snapshot.blocks.get(curve), figures.days)), self._counterparties.weights
         touched |= figures.behind > 0
-        hurried = hurried and len(self.fleet.bank.served) > TURN
-        self.chains.advance(snapshot, self.fleet.bank.parameters.values if hurried else None)
+        hurried = hurried and len(bank.served) > TURN
+        self.chains.advance(snapshot, bank.parameters.values if hurried else None)
         if hurried:
-            self._drift.leave_behind(figures, self.fleet.bank, touched, weights, self._party)
+            self._drift.leave_behind(figures, bank, touched, weights, self._party)
         else:
             self._drift.forget()
         self._serve(touched)
@@ -249,7 +244,10 @@ class Valuer:
         audited, served = figures.source[row] == Source.SURROGATE, bank.served.get(row)
         cva, peak_pfe, bound = figures.cva[row], figures.peak_pfe[row], error_bound(figures, row)
 
-        self._write(position, valuation)
+        self._follow(position, valuation)
+        self._sloped.add(position)
+        position.enter(figures, snapshot, self._conventions, self._engine)
+        self._sum_up(slice(row, row + 1))
         fleeting = figures.fleeting[row] = bool(position.wrong_way or (valuation and valuation.overlay))
         figures.unanchored[row] = bool(valuation and self._surrogates.enabled and not (detail or audited or fleeting))
         figures.problems_version[row] += self.problems(netting_set) != problems
@@ -273,35 +271,13 @@ class Valuer:
             self.fleet.drop(netting_set)
         elif valuation and fleeting:
             self.school.enter(figures, row, valuation, snapshot, self.loss_weights(row))
-        elif valuation and plan.simulated and detail and _NOT_FINITE not in position.problems:
+        elif valuation and plan.simulated and detail and position.finite:
             self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, self.loss_weights(row))
             bank.note_figures(row, figures.cva[row], figures.peak_pfe[row])
             # The surrogate now holds the Jacobian, in half the memory.
             position.valuation = replace(valuation, out=valuation.out._replace(jacobian=np.zeros((0, 0, 0))))
-        elif detail or not (valuation and self._surrogates.enabled) or _NOT_FINITE in position.problems:
+        elif detail or not (valuation and self._surrogates.enabled) or not position.finite:
             bank.remove(row)
-
-    def _write(self, position: Position, valuation: Valuation | None) -> None:
-        figures, row, plan = self.figures, position.row, position.plan
-        assert plan
-        self._follow(position, valuation)
-        position.problems, figures.unpriced[row] = plan.problems, plan.unpriced
-        position.slopes = _slopes(valuation) if valuation and len(valuation.out.jacobian) else None
-        self._sloped.add(position)
-        figures.length[row] = len(figures.days if self._engine.dates else plan.days)
-        figures.epe[row] = figures.ene[row] = figures.pfe[row] = figures.npv[row] = 0
-        if valuation and np.isfinite(valuation.out.measures).all():
-            measures = valuation.out.measures
-            for profile, measure in (figures.epe, EPE), (figures.ene, ENE), (figures.pfe, PFE):
-                profile[row, : measures.shape[1]] = np.maximum(measures[measure], 0)
-            figures.npv[row] = valuation.npv
-            position.problems += () if valuation.converged else (_UNCONVERGED,)
-        elif valuation:
-            position.problems, figures.unpriced[row] = (*plan.problems, _NOT_FINITE), True
-        position.assess(figures, self._snapshot, self._conventions, self._engine, _NOT_FINITE not in position.problems)
-        figures.source[row] = Source.REFERENCE
-        figures.cva_bound[row] = figures.peak_bound[row] = figures.pfe_bound[row] = 0
-        self._sum_up(slice(row, row + 1))
 
     def loss_weights(self, row: int) -> Floats:
         return self._counterparties.weights[self._party[row]]
@@ -339,92 +315,26 @@ class Valuer:
         self._threads.shutdown()
         self.fleet.close()
 
-    def _heading(self, position: Position, ts: datetime, problems: Iterable[str]) -> dict[str, Any]:
-        return {
-            "netting_set": position.portfolio.id,
-            "ts": ts,
-            "valuation_date": self._snapshot.date,
-            "currency": self._snapshot.base,
-            "engine": "surrogate" if self.figures.source[position.row] == Source.SURROGATE else "reference",
-            "problems": list(dict.fromkeys([*self.problems(position.portfolio.id), *problems])),
-            "snapshot": self._snapshot.id,
-            "book_version": position.portfolio.version,
-        }
-
     def exposure(
         self, netting_set: str, ts: datetime, problems: Iterable[str] = (), contributions: bool = False
     ) -> Exposure:
         position = self._positions[netting_set]
-        portfolio, row, plan, valuation = position.portfolio, position.row, position.plan, position.valuation
-        assert plan, "a pending row has no message"
-        fields = self._heading(position, ts, problems) | {"counterparty": portfolio.counterparty}
-        if valuation and valuation.overlay and valuation.overlay.coverage:
-            fields["training_coverage"] = min(valuation.overlay.coverage.values())
-        sound = _NOT_FINITE not in position.problems
-        if contributions and position.wrong_way:
-            fields["cva_by_trade"] = dict.fromkeys(portfolio.trades, 0.0) | position.wrong_way.shares()
-        elif contributions:
-            fields["cva_by_trade"] = self.shares(netting_set, self.loss_weights(row))
-        run = valuation.out if valuation and sound and fields["engine"] == "reference" else None
-        survival = self._counterparties.survival[self._party[row]]
-        exposure = self._report.exposure(row, self.figures.length[row], survival, self.loss_weights(row), run, fields)
-        firm = position.wrong_way
-        return self._report.with_firm(exposure, firm, self._snapshot.credit) if firm else exposure
-
-    def shares(self, netting_set: str, weights: Floats) -> dict[str, float]:
-        """Each trade's share of Σ weights × EPE."""
-        position = self._positions[netting_set]
-        shares = dict.fromkeys(position.portfolio.trades, 0.0)
-        if position.plan and position.plan.simulated and _NOT_FINITE not in position.problems:
-            resolved = resolve_portfolio(position.portfolio, self._snapshot, self._conventions)
-            shares |= cva_by_trade(position.plan.simulated, resolved, self._snapshot, self._engine, weights)
-        return shares
-
-    def slopes(self, netting_set: str) -> Singles | None:
-        """Of a row whose figures are the reference engine's. None if there is nothing to differentiate."""
-        position = self._positions[netting_set]
-        if not (position.plan and position.plan.simulated) or _NOT_FINITE in position.problems:
-            return None
-        if position.slopes is None:
-            position.slopes = _slopes(value(position.plan.simulated, self._snapshot, self._engine, Detail.DERIVATIVES))
-        return position.slopes
-
-    def near_slopes(self, netting_set: str) -> Singles | None:
-        """As `slopes`, but those at the surrogate's anchor if the last run had none and no collateral bends them."""
-        position = self._positions[netting_set]
-        served = self.fleet.bank.served.get(position.row)
-        if position.slopes is not None or not served or position.portfolio.csa:
-            return self.slopes(netting_set)
-        if np.isnan(self.fleet.bank.parameters.values[served.columns]).any():  # a curve has other pillars now
-            return self.slopes(netting_set)
-        surrogate, form = served.surrogate, served.surrogate.form
-        slopes = surrogate.jacobian(surrogate.anchor)[:, (EPE, PFE), : form.dates].transpose(1, 2, 0).copy()
-        slopes[1] /= form.bond(surrogate.anchor)[:, None]  # a surrogate's PFE is discounted
-        pfe = self.figures.pfe[position.row, : form.dates, None]
-        slopes[1, :, : form.discounting.shape[1]] += form.discounting * pfe
-        return slopes.astype(np.float32)
+        assert position.plan, "a pending row has no message"
+        survival, weights = self._counterparties.survival[self._party[position.row]], self.loss_weights(position.row)
+        by_trade = self._derivatives.contributions(position, weights) if contributions else None
+        problems = [*self.problems(netting_set), *problems]
+        return self._report.exposure(position, ts, problems, survival, weights, by_trade)
 
     def sensitivities(self, netting_set: str, ts: datetime, problems: Iterable[str] = ()) -> Sensitivities:
-        position, figures = self._positions[netting_set], self.figures
-        cva: dict[str, float] = {}
-        peak_pfe: dict[str, float] = {}
-        if position.reads and _NOT_FINITE not in position.problems:
-            keys, chain = self.chains.of(position.reads)
-            cva, peak_pfe = (dict(zip(keys, row, strict=True)) for row in (self._gradients(position) @ chain).tolist())
-            name, epe = position.portfolio.counterparty, figures.epe[position.row]
-            for key, change in credit_sensitivities(self._snapshot.credit, name, figures.days, epe).items():
-                cva[key] = cva.get(key, 0.0) + change
-            cva = position.wrong_way.sensitivities() if position.wrong_way else cva
-        return Sensitivities(**self._heading(position, ts, problems), cva=cva, peak_pfe=peak_pfe)
+        position = self._positions[netting_set]
+        cva, peak_pfe = self._derivatives.to_quotes(position, self.loss_weights(position.row))
+        return self._report.sensitivities(position, ts, [*self.problems(netting_set), *problems], cva, peak_pfe)
 
-    def _gradients(self, position: Position) -> Floats:
-        """Of CVA and peak PFE: (2, parameters)."""
-        row, bank = position.row, self.fleet.bank
-        weights, pfe = self.loss_weights(row), self.figures.pfe[row]
-        if served := bank.served.get(row):
-            parameters = bank.parameters.values[served.columns]
-            jacobian = served.surrogate.jacobian(parameters)
-            return served.surrogate.form.gradients(jacobian, parameters, weights, self.figures.npv[row], pfe)
-        assert position.plan and position.plan.simulated
-        jacobian = value(position.plan.simulated, self._snapshot, self._engine, Detail.DERIVATIVES).out.jacobian
-        return np.stack([weights[: len(jacobian)] @ jacobian[:, EPE], jacobian[pfe.argmax(), PFE] * (pfe.max() > 0)])
+    def shares(self, netting_set: str, weights: Floats) -> dict[str, float]:
+        return self._derivatives.shares(self._positions[netting_set], weights)
+
+    def slopes(self, netting_set: str) -> Singles | None:
+        return self._derivatives.slopes(self._positions[netting_set])
+
+    def near_slopes(self, netting_set: str) -> Singles | None:
+        return self._derivatives.near_slopes(self._positions[netting_set])

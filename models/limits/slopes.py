@@ -3,7 +3,7 @@
 from weakref import WeakKeyDictionary
 
 from xvamon.models.arrays import Floats
-from xvamon.models.exposure.adjustments import credit_sensitivities
+from xvamon.models.derivatives import add_credit
 from xvamon.models.exposure.layout import EPE, PFE
 from xvamon.models.exposure.sensitivities import quote_jacobian
 from xvamon.models.positions import Position
@@ -19,7 +19,7 @@ def sensitivities(
 
     The netting set's figures must be the reference engine's. Unless `exact`, a busy worker may take short cuts.
     """
-    position, snapshot, figures = valuer.position(name), valuer.snapshot, valuer.figures
+    position, snapshot = valuer.position(name), valuer.snapshot
     if credit and position.wrong_way:
         return position.wrong_way.sensitivities(correlated)
     if not position.reads or (slopes := valuer.slopes(name) if exact else valuer.near_slopes(name)) is None:
@@ -28,9 +28,7 @@ def sensitivities(
     by_date = slopes[(EPE, PFE).index(profile)]
     by_key = dict(zip(keys, (weights[: len(by_date)] @ by_date @ chain).tolist(), strict=True))
     if credit:
-        party, epe = position.portfolio.counterparty, figures.epe[position.row]
-        for key, change in credit_sensitivities(snapshot.credit, party, figures.days, epe).items():
-            by_key[key] = by_key.get(key, 0.0) + change
+        add_credit(by_key, position, valuer.figures, snapshot)
     return by_key
 
 

@@ -295,10 +295,3 @@ def rebuild(
         for day, value in history.items():
             builder.apply(Fixing(ts=ts, index=index, date=day, value=value))
     return builder.snapshot()
-
-
-def warm_up() -> None:
-    """Compiles every kernel, or loads it from the cache, so that no tick has to wait for that."""
-    keys = "PAR/EUR-ESTR/5Y", "CDS/A/5Y", "SWAPTION/EUR/1Y/1Y", "FXVOL/EURUSD/1Y"
-    if snapshot := rebuild(MarketSettings(), date(2026, 1, 5), dict.fromkeys(keys, 0.01), {}):
-        snapshot.credit.survival(["A"], np.array([1]))
