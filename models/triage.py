@@ -29,6 +29,7 @@ class Triage:
         self.traded = np.zeros(0, np.bool_)
         self._valuer, self._watch = valuer, watch
         self._waited = np.zeros(0, np.int64)
+        self._unconfirmed = np.zeros(0, np.bool_)
         self._turn = 0
 
     def arrange(self, valued: set[str]) -> None:
@@ -38,6 +39,7 @@ class Triage:
         self.valued[list(self.names)] = True
         extra = 0, len(self.valued) - len(self.traded)
         self.traded, self._waited = np.pad(self.traded, extra), np.pad(self._waited, extra)
+        self._unconfirmed = np.pad(self._unconfirmed, extra)
         gone = [row for row, name in before.items() if self.names.get(row) != name]
         self.traded[gone] = self._waited[gone] = 0
 
@@ -47,7 +49,10 @@ class Triage:
 
     def run(self, time_left: Callable[[], bool], live: bool, confirming: bool) -> Flags:
         """Values the rows that are pending and, if `confirming`, those that leave a status in doubt. Returns them."""
-        figures, done, express = self._valuer.figures, np.zeros_like(self.valued), False
+        figures, done = self._valuer.figures, np.zeros_like(self.valued)
+        express = worked_off = False
+        if confirming:  # figures from while statuses were held have confirmed nothing, so they are due again first
+            figures.unanchored &= ~(self._unconfirmed & (figures.source == Source.PENDING))
         while True:
             needed, urgency = self._demand(confirming, done if done.any() else None)
             if rows := self._cannot_wait(needed, done):
@@ -60,10 +65,11 @@ class Triage:
             # Under load, a cycle that has a breach or a trade to announce leaves new surrogates to the next.
             express |= bool(figures.behind.any() and (needed & (urgency <= TRADED)).any())
             now = needed & ~(figures.unanchored & (self._waited < FAIR_TURN)) if express and not backlog else needed
-            if not now.any() or (done.any() and not time_left()):
+            if not now.any() or worked_off or (done.any() and not time_left()):
                 break
             if backlog:
                 self._work_off(needed, urgency, done)
+                worked_off = True  # the budget does not count the time of the engine's threads
                 continue
             for row in self._turns(now, urgency, done):
                 turn = self._take_turn(row, needed, done)
@@ -74,6 +80,7 @@ class Triage:
                 if not time_left():
                     break
         self.traded &= ~done
+        self._unconfirmed = (self._unconfirmed | done) & (not confirming)
         self._waited = np.where(needed, self._waited + 1, 0)
         return done
 

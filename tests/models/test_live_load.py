@@ -16,6 +16,7 @@ from xvamon.models.monitor import Monitor
 from xvamon.models.publication import OUT_OF_DATE
 from xvamon.models.settings import MonitorSettings
 from xvamon.models.surrogates.settings import SurrogateSettings
+from xvamon.models.triage import VALUED_TOGETHER
 from xvamon.models.valuer import Valuer
 from xvamon.schemas.events import Fixing, Limit, Quote
 from xvamon.schemas.risk import Exposure
@@ -104,12 +105,16 @@ def test_a_breach_confirmed_in_haste_has_the_same_drivers(twins):
 def test_after_a_shock_every_status_and_figure_comes_before_the_surrogates(twins):
     twins.limit_all(np.full(SETS, 0.9))
     figures, confirmed, unanchored = twins.live.valuer.figures, set(), 0
+    twins.live.hold_statuses = True  # what is valued meanwhile must not have to wait for its surrogate
     found, expected = twins.send(twins.book.market.shock(twins.ts, 1.0), lambda: False)
-    for _ in range(SETS // 16):
+    twins.live.hold_statuses = False
+    for _ in range(SETS // VALUED_TOGETHER + 1):
         for message in twins.live.publish(twins.ts, twins.ts, lambda: False):
             if isinstance(message, Exposure) and OUT_OF_DATE not in message.problems:
                 confirmed.add(message.netting_set)
         unanchored = max(unanchored, np.count_nonzero(figures.unanchored))
+        twins.live.snapshot, snapshot = None, twins.live.snapshot
+        twins.live.valuer.advance(snapshot.moved({"CURVE/EUR-ESTR": _nudged(snapshot)}))  # ticks go on
         found |= twins.send([], lambda: False)[0]
     assert len(expected) > 10
     assert found == expected
