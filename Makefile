@@ -6,7 +6,7 @@ BIN := $(CURDIR)/.venv/bin
 LAYERS := agents streams infra models schemas
 export UV_PROJECT_ENVIRONMENT := .venv
 
-.PHONY: demo test install lint wheel pins
+.PHONY: demo test install lint wheel check-wheel pins
 
 # Options go in ARGS: make demo ARGS="--seconds 60", make test ARGS="tests/models -x".
 demo: install
@@ -35,6 +35,10 @@ wheel: | $(NEEDS_UV)
 	@git ls-files --cached --others --exclude-standard app $(LAYERS) | sed 's|^app/||; s|^|xvamon/|' | sort > build/source
 	@$(PYTHON) -m zipfile --list dist/*.whl | awk '/^xvamon\/.*[^\/] / && $$1 !~ /\/$$/ {print $$1}' | sort | diff build/source -
 	@rm -rf build
+
+# Installs that wheel in a throwaway environment with .venv's dependencies, and uses it from an empty folder.
+check-wheel: wheel .venv/.synced
+	"$(BIN)/python" .ci/check_wheel.py "$(UV)" dist/*.whl
 
 # Moves every pinned version to the newest that the dependencies allow. The pins are the end of pyproject.toml.
 pins: | $(NEEDS_UV)
