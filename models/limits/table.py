@@ -58,7 +58,7 @@ class _Section:
         some: slice | Ints = slice(None)
         if changed is not None and self._single and self.metric.banded:
             some = kept = np.flatnonzero(changed[subjects.rows])
-            subjects = Subjects([subjects.names[k] for k in kept], subjects.rows[kept], subjects.quote)
+            subjects = Subjects([subjects.names[k] for k in kept.tolist()], subjects.rows[kept], subjects.quote)
         sums = np.abs(self._summed(self.metric.measure(valuer, subjects)))
         value = self._largest(sums, some)
         if self.metric.bound is None:
