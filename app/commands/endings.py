@@ -34,7 +34,7 @@ def plain_ending() -> Iterator[None]:
         _end(*_explained(error))
 
 
-def _explained(error: Exception) -> tuple[int, str]:
+def _explained(error: BaseException) -> tuple[int, str]:
     match error:
         case BrokenPipeError():
             return FAILED, ""

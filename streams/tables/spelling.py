@@ -32,7 +32,7 @@ class Spelling(Generic[T]):
         if len(set(left.values())) == 1:
             return next(iter(left.values()))
         for way in self._chosen, None if mixed else usual:
-            if way in left:
+            if way and way in left:
                 return left[way]
         choices = " or ".join(f"{value} ({self._flag} {way})" for way, value in left.items())
         raise Ambiguous(f"{text} may be {choices}, and the table {'has both' if mixed else 'does not show which'}")
