@@ -30,7 +30,8 @@ from xvamon.schemas.risk import Exposure
 from xvamon.settings import Settings
 from xvamon.streams.files import Entry
 
-POOR_FIT = 0.001
+POOR_FIT, NO_FIT = 0.001, 0.0025
+"""Of Vasicek to the curve. The first gets a notice; beyond the second, CVA can be out many times over."""
 STALE = timedelta(days=7)
 
 _MODELS: dict[type, tuple[str, ...]] = {Swap: ("gru", "vasicek"), EquityOption: ("merton",)}
@@ -147,9 +148,12 @@ class Quotation:
         self._calibration = fit = Calibration(**model._asdict(), misfit=model.misfit(curve))
         if snapshot.date - max(rates) > STALE:
             self._notices.append(f"the newest overnight rate, which is r0, is from {max(rates)}")
-        if fit.misfit > POOR_FIT:
-            self._notices.append(f"Vasicek misses the curve by {1e4 * fit.misfit:.0f} bp, so its figures are rough")
-        return True
+        miss = f"Vasicek misses the curve by {1e4 * fit.misfit:.0f} bp"
+        if fit.misfit > NO_FIT:
+            self._notices.append(f"the reference engine answers, since {miss}")
+        elif fit.misfit > POOR_FIT:
+            self._notices.append(f"{miss}, so its figures are rough")
+        return fit.misfit <= NO_FIT
 
     def _network(self, dates: int) -> Callable[[], Estimate]:
         """The work to time. Both it and this raise OutOfRangeError."""

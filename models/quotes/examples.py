@@ -96,7 +96,7 @@ def _time_value(swap: Swap, market: Snapshot, days: Ints) -> Floats | None:
 
 
 def _pick(random: np.random.Generator, options: Sequence[int]) -> int:
-    return options[random.integers(len(options))]
+    return options[int(random.integers(len(options)))]
 
 
 def swap_profile(random: np.random.Generator, curves: Floats) -> Example | None:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import exprel, ndtr
 
 from xvamon.models.arrays import DAYS_PER_YEAR, Floats, Ints
@@ -26,9 +25,9 @@ _USUAL_MISS = 0.02
 """Of a deviation, so that a network's output is of order one."""
 
 
-def loading(a: ArrayLike, years: ArrayLike) -> Floats:
+def loading(a: float, years: Floats) -> Floats:
     """B = (1 - exp(-a t)) / a."""
-    return np.asarray(years * exprel(-np.multiply(a, years)))
+    return np.asarray(years * exprel(-a * years))
 
 
 def variance(a: float, volatility: Block, years: Floats) -> Floats:

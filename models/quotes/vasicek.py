@@ -98,7 +98,7 @@ def question(swap: PlainSwap, fixed_rate: float, model: Vasicek, market: Snapsho
     days, weights = averaging(swap)
     normal, payments = swap.normal(market, days), len(swap.fixed_days)
     scale = weights @ normal.scale
-    share = weights * normal.scale / max(scale, 1e-300)
+    share = weights * normal.scale / np.maximum(scale, 1e-300)
     inputs = (
         *(30 * model.r0 - 1.4, 30 * model.b - 1.4, 30 * model.sigma - 1, 30 * fixed_rate - 1.4, 6 * model.a - 1.3),
         *(payments / 3 - 2, swap.terms["the fixed period in months"] / 4 - 1.5),

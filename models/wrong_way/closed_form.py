@@ -42,9 +42,9 @@ def payoff_on_default(
     """
     sign, spread, rho = np.where(call, 1.0, -1.0), np.maximum(deviation, _TINY), np.asarray(correlation, float)
     d2 = np.log(np.divide(forward, strike)) / spread - spread / 2
-    shares = bivariate_normal(sign * (d2 + spread), threshold - rho * spread, -sign * rho)
+    shares = bivariate_normal(sign * (d2 + spread), np.subtract(threshold, rho * spread), -sign * rho)
     cash = bivariate_normal(sign * d2, threshold, -sign * rho)
-    return np.maximum(sign * (forward * shares - strike * cash), 0)
+    return np.maximum(sign * (np.multiply(forward, shares) - np.multiply(strike, cash)), 0)
 
 
 def option_cva(
@@ -63,12 +63,12 @@ def option_cva(
     call: ArrayLike = True,
 ) -> Floats:
     """For one share, with flat continuous rates and times in years. It is zero if the option expires first."""
-    forward = np.multiply(spot, np.exp(np.subtract(rate, dividend) * expiry))
+    forward = np.multiply(spot, np.exp(np.multiply(np.subtract(rate, dividend), expiry)))
     firm_deviation = np.multiply(firm_volatility, np.sqrt(horizon))
     threshold = default_threshold(debt_ratio, np.exp(-np.multiply(rate, horizon)), firm_deviation)
     overlap = np.sqrt(np.minimum(np.divide(horizon, expiry), 1))
     deviation = np.multiply(volatility, np.sqrt(expiry))
-    loss = payoff_on_default(forward, strike, deviation, threshold, overlap * correlation, call)
+    loss = payoff_on_default(forward, strike, deviation, threshold, np.multiply(overlap, correlation), call)
     return loss * np.exp(-np.multiply(rate, expiry)) * np.subtract(1, recovery) * np.less_equal(horizon, expiry)
 
 

@@ -117,9 +117,9 @@ def test_vasicek_says_what_is_wrong_with_its_inputs(quote):
     assert without["engine"] == "reference"
     assert "needs 20 overnight rates" in without["notices"][0]
     humped = quotes({"ZERO/EUR-ESTR/3Y": 0.04})
-    stale, rough = messages(quote([*MARKET, *humped, *FIXINGS[30:], *BOOK], "--json", "--model", "vasicek"))[0][
-        "notices"
-    ]
+    (unfit,) = messages(quote([*MARKET, *humped, *FIXINGS[30:], *BOOK], "--json", "--model", "vasicek"))
+    stale, rough = unfit["notices"]
+    assert (unfit["engine"], unfit["vasicek"]["misfit"] > 0.0025) == ("reference", True)
     assert "is from 2026-01-31" in stale
     assert "misses the curve" in rough
 
