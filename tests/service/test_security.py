@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+import time
 from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote
@@ -13,16 +14,25 @@ from urllib.parse import quote
 import psycopg
 import pytest
 from aiokafka.errors import KafkaError
-from confluent_kafka.admin import AdminClient, ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
+from confluent_kafka.admin import (
+    AclBinding,
+    AdminClient,
+    NewTopic,
+    ScramCredentialInfo,
+    ScramMechanism,
+    UserScramCredentialUpsertion,
+)
 
 from tests.service.events import STRESSED, book, curve, market
 from tests.service.harness import Deployment
+from xvamon.doctor.kafka import check_kafka
+from xvamon.doctor.postgresql import check_postgresql
 from xvamon.infra.local.kafka import ApacheKafka
 from xvamon.infra.local.postgres import Postgres
 from xvamon.infra.local.process import free_port
 from xvamon.infra.settings import DatabaseSettings
 from xvamon.infra.store.database import DATABASE_ERRORS, Database, UnusableDatabaseError
-from xvamon.settings import SettingsError, load_settings
+from xvamon.settings import Settings, SettingsError, load_settings
 from xvamon.streams.security import check_connection
 from xvamon.streams.settings import KafkaSettings
 
@@ -60,6 +70,9 @@ def broker(java, keys):
     properties = {
         "sasl.enabled.mechanisms": ",".join(logins).upper(),
         **{f"listener.name.{n}.{kind}.sasl.jaas.config": logins[kind] for n in ("both", "sasl") for kind in logins},
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "allow.everyone.if.no.acl.found": "true",
+        "super.users": "User:ANONYMOUS",
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": keys / "server.pem",
         "listener.name.mutual.ssl.client.auth": "required",
@@ -159,6 +172,51 @@ def test_the_broker_lets_us_in_or_the_error_says_why_not(broker, keys, listener,
     with pytest.raises((KafkaError, OSError), match=cause) as error:
         asyncio.run(check_connection(settings))
     assert SECRET not in f"{error.value} {settings!r}"
+
+
+def problems(findings):
+    return "\n".join(f"{each.text} {each.fix}" for each in findings if each.status == "problem")
+
+
+def test_the_doctor_says_which_login_or_certificate_to_correct(broker, server, keys):
+    def on_kafka(**mistake):
+        return problems(check_kafka(KafkaSettings(**kafka_settings(broker, keys, "BOTH", **mistake))))
+
+    def on_postgresql(**mistake):
+        return problems(check_postgresql(Settings(database=DatabaseSettings(url=server.tls_url(**mistake)))))
+
+    assert on_kafka() == on_postgresql() == ""
+    for fix, said in {
+        "kafka.sasl_password": on_kafka(sasl_password=WRONG),
+        "kafka.ssl_ca_file": on_kafka(ssl_ca_file="client.crt"),
+        "PGPASSWORD": on_postgresql(password=WRONG),
+        "sslrootcert": on_postgresql(authority="client.crt"),
+        "Let this user and machine in": on_postgresql(mode="disable"),
+    }.items():
+        assert fix in said and SECRET not in said
+
+
+def test_the_doctor_names_the_rights_that_kafka_withholds(broker, keys, topic_prefix):
+    admin = AdminClient({"bootstrap.servers": broker.brokers})
+    topics = [NewTopic(topic_prefix + name, 1) for name in ("trade.events", "risk.breaches", "risk.exposures")]
+    granted = [("TOPIC", "", "DESCRIBE"), ("GROUP", "", "DESCRIBE"), ("TOPIC", "risk.exposures", "WRITE")]
+    rights = [
+        AclBinding(kind, topic_prefix + name, "PREFIXED", "User:ann", "*", operation, "ALLOW")
+        for kind, name, operation in granted
+    ]
+    for made in (*admin.create_topics(topics).values(), *admin.create_acls(rights).values()):
+        made.result(60)
+    settings = KafkaSettings(**kafka_settings(broker, keys, "SASL", topic_prefix=topic_prefix))
+    expected = [
+        "may not join",
+        f"read {topic_prefix}trade.events. ",
+        f"write {topic_prefix}risk.breaches. ",
+    ]
+    deadline = time.monotonic() + 60  # the broker learns of topics and rights a moment after they are made
+    said = ""
+    while not all(words in said for words in expected):
+        assert time.monotonic() < deadline, said
+        said = problems(check_kafka(settings))
 
 
 def test_a_broker_is_refused_under_a_name_that_its_certificate_lacks(broker, keys):
