@@ -23,9 +23,13 @@ class OffsetProbe:
         self._topics = list(topics)
         self._client = AIOKafkaConsumer(**consumer_options(settings), metadata_max_age_ms=10_000)
         self._partitions: dict[str, list[int]] = {}
+        self._started = False
 
     async def start(self) -> None:
-        await self._client.start()
+        """It can be called again after a failure, which aiokafka allows only until its own start has succeeded."""
+        if not self._started:
+            await self._client.start()
+            self._started = True
         await self.refresh()
 
     async def stop(self) -> None:
