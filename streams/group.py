@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import faust
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.errors import IllegalStateError
+from aiokafka.errors import IllegalStateError, OffsetOutOfRangeError
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from mode import CrashingSupervisor
@@ -53,12 +53,14 @@ class _BatchingThread(driver.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         settings = transport.app.kafka
         return AIOKafkaConsumer(
-            **consumer_options(settings),
+            # A reset of its own would hide deleted messages, and leave the stored offset ahead of a new topic.
+            **consumer_options(settings) | {"auto_offset_reset": "none"},
             group_id=self.app.conf.id,
             partition_assignment_strategy=[RoundRobinPartitionAssignor],
             session_timeout_ms=int(1000 * settings.session_timeout),
             heartbeat_interval_ms=int(min(1000, 250 * settings.session_timeout)),
             max_poll_interval_ms=24 * 3600 * 1000,  # waiting for PostgreSQL is no reason to leave the group
+            metadata_max_age_ms=3000,  # or the partitions of a topic that is made afresh have no owner for five minutes
         )
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
@@ -69,7 +71,12 @@ class _BatchingThread(driver.AIOKafkaConsumerThread):
         if not (self.starts and self.consumer.flow_active):
             await asyncio.sleep(0.02)
             return {}
-        fetched = await consumer.getmany(*self.starts, timeout_ms=1000 * POLL_SECONDS, max_records=BATCH_RECORDS)
+        try:
+            fetched = await consumer.getmany(*self.starts, timeout_ms=1000 * POLL_SECONDS, max_records=BATCH_RECORDS)
+        except OffsetOutOfRangeError:
+            self.starts.clear()
+            self.parent_loop.call_soon_threadsafe(self.app.on_position_lost)  # type: ignore[attr-defined]
+            return {}
         self.backlog, batches = sum(map(len, fetched.values())) >= BATCH_RECORDS, {}
         for tp, start in list(self.starts.items()):
             records = fetched.get(tp, [])
