@@ -123,6 +123,8 @@ def _open_days(calendar: str) -> Flags:
         return (np.arange(_FIRST, _END) - 1) % 7 < 5
     import QuantLib as ql  # here, because commands that need no calendar should not pay for it
 
+    # Some countries have moved their weekend, or work on some Saturdays. Asking about every day takes 30 ms more.
+    every_day = all(calendar != convention.calendar for convention in _BUILT_IN)
     kind, _, market = _CALENDAR_ALIASES.get(calendar, calendar).partition(".")
     try:
         factory = getattr(ql, kind)
@@ -131,12 +133,13 @@ def _open_days(calendar: str) -> Flags:
         source = factory(getattr(factory, market)) if market else factory()
         first, last = ql.Date(_FIRST - _QUANTLIB_EPOCH), ql.Date(_LAST_WITH_HOLIDAYS - _QUANTLIB_EPOCH)
         weekend = [source.isWeekend(weekday + 1) for weekday in range(7)]  # Sunday first, like ordinal % 7
-        holidays = [day.serialNumber() for day in source.holidayList(first, last, False)]
+        holidays = [day.serialNumber() for day in source.holidayList(first, last, every_day)]
     except (AttributeError, TypeError, RuntimeError):
         raise ValueError(
             f"unknown calendar {calendar!r}: name one of QuantLib's, such as TARGET, Sweden or UnitedStates.SOFR"
         ) from None
     is_open = ~np.array(weekend)[np.arange(_FIRST, _END) % 7]
+    is_open[: _LAST_WITH_HOLIDAYS + 1 - _FIRST] |= every_day
     is_open[np.array(holidays, dtype=np.int64) + _QUANTLIB_EPOCH - _FIRST] = False
     return is_open
 

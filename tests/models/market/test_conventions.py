@@ -117,3 +117,9 @@ def test_configuration_adds_and_changes_indices():
 def test_bad_configuration_names_its_cause(table, message):
     with pytest.raises(ValueError, match=message):
         configured(**table)
+
+
+@pytest.mark.parametrize(("name", "source"), [("China.IB", ql.China(ql.China.IB)), ("Israel", ql.Israel())])
+def test_a_calendar_whose_weekends_vary_matches_quantlib(name, source):
+    days = range(TODAY - 1000, TODAY + 1000)
+    assert c.business_days(name, days.start, days.stop).tolist() == [d for d in days if source.isBusinessDay(as_ql(d))]
