@@ -70,7 +70,8 @@ def add(connection: Connection, finding: Finding) -> None:
     ]
     new = connection.execute(insert(breaches).on_conflict_do_nothing().returning(breaches.c.id), rows).all()
     if len(new) < len(rows):  # in order only if this repeats a commit whose answer was lost
-        found = select(breaches.c.id, breaches.c.claim).where(among(breaches.c.id, [row["id"] for row in rows]))
+        ids = [breach.id for breach in finding.breaches]
+        found = select(breaches.c.id, breaches.c.claim).where(among(breaches.c.id, ids))
         if rivals := [name for name, writer in connection.execute(found) if writer != claim.id]:
             raise claims.FencedError(f"another worker has stored {rivals[0]}")
 
