@@ -95,13 +95,13 @@ def _measures(values: Floats) -> Floats:
 
 
 def _errors(cases: list[Case], world: World, inputs: Inputs, seed: int) -> Iterator[tuple[Case, Floats]]:
-    """For cases that differ only in size. Each asset has a network of its own, and the smaller books share them."""
-    random = np.random.default_rng([seed, len(inputs.readings), 1])
+    """For cases that differ only in size. The assets have the same parameters, so one network serves them all."""
+    random, strikes = np.random.default_rng([seed, 1]), np.random.default_rng([seed, 2])
+    trains = cases[0].tenors is not None
+    network = fitted(inputs, draw(inputs, SAMPLES, random, shortest=LEFT), random) if trains else None
     sums = {case: np.zeros((2, SCENARIOS)) for case in cases}
     for asset in range(max(case.assets for case in cases)):
-        drawn, sign, readings = random.normal(1, 0.05), (-1.0) ** asset, inputs.read(world.variance[asset])
-        trains = cases[0].tenors is not None
-        network = fitted(inputs, draw(inputs, SAMPLES, random, shortest=LEFT), random) if trains else None
+        drawn, sign, readings = strikes.normal(1, 0.05), (-1.0) ** asset, inputs.read(world.variance[asset])
         for strike in {1.0 if case.assets == 1 else drawn for case in cases if asset < case.assets}:
             k = world.logs[asset] - np.log(strike)
             ours = (

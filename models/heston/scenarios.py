@@ -20,7 +20,7 @@ _REACH, _NODES = 5.0, 201
 _SCORES = np.linspace(-_REACH, _REACH, _NODES)
 _WINDOW, _POINTS = 128.0, 8192
 """The inversion's range, in deviations of the return, and its grid."""
-_SHAPES, _WIDEST = 65, 0.9
+_SHAPES, _WIDEST = 257, 0.95
 """Gamma laws are tabulated in c / (1 + c), c being deviation over mean."""
 
 
@@ -82,7 +82,7 @@ def _gamma(mean: Singles, deviation: Singles, scores: Singles) -> tuple[Singles,
     """The variable, and its distance from the mean in deviations."""
     shocks = np.empty_like(scores)
     _shock(shocks, _gamma_shocks(), mean, deviation, scores)
-    return np.maximum(mean + deviation * shocks, f4(0)), shocks
+    return np.maximum(mean + np.minimum(deviation, mean * (_WIDEST / (1 - _WIDEST))) * shocks, f4(0)), shocks
 
 
 def from_today(

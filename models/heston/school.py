@@ -11,9 +11,8 @@ from xvamon.models.exposure.plan import Simulated
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.figures import Figures, Source
 from xvamon.models.heston.formula import Heston
+from xvamon.models.heston.lessons import Learnt, Lesson
 from xvamon.models.heston.network import Domain, Network
-from xvamon.models.heston.overlay import Overlay
-from xvamon.models.heston.training import Learnt, Lesson
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.surrogates.coaching import Trainer
 from xvamon.models.surrogates.settings import SurrogateSettings
@@ -76,7 +75,7 @@ class School:
 
     def enter(self, figures: Figures, row: int, valuation: Valuation, snapshot: Snapshot, weights: Floats) -> None:
         """Marks a row that networks answered for, and asks for those that it lacks."""
-        overlay: Overlay | None = valuation.overlay
+        overlay = valuation.overlay
         assert overlay
         if overlay.coverage:
             figures.source[row], figures.pfe_bound[row, : overlay.bounds.shape[1]] = Source.SURROGATE, overlay.bounds[1]

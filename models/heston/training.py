@@ -2,14 +2,15 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
 
 from xvamon.models.arrays import DAYS_PER_YEAR, Floats
-from xvamon.models.heston.formula import Heston, smile
-from xvamon.models.heston.network import CHECKED, Domain, Inputs, Network
+from xvamon.models.heston.formula import smile
+from xvamon.models.heston.lessons import Learnt, Lesson
+from xvamon.models.heston.network import CHECKED, Inputs, Network
 from xvamon.models.heston.samples import Samples, draw
 from xvamon.models.heston.tables import MONEYNESS
 
@@ -18,20 +19,6 @@ _LEAST_VARIANCE, _LEAST_RELEVANCE = 1e-12, 2e-4
 _UNITS, _STEPS = {1: 8, 2: 12, 3: 32}, {1: 30, 2: 30, 3: 100}
 """By how many inputs differential PCA leaves, up to three."""
 _MARGIN = 1.25
-
-
-@dataclass(frozen=True, eq=False)
-class Lesson:
-    """One underlying to learn. `tenors` are those of the calls that are observed; with none, the state is."""
-
-    block: str
-    model: Heston
-    domain: Domain
-    tenors: tuple[float, ...]
-
-    @property
-    def signature(self) -> str:
-        return repr((self.block, self.model, self.domain, self.tenors))
 
 
 def differential_pca(features: Floats, gradients: Floats) -> tuple[Floats, Floats]:
@@ -84,17 +71,11 @@ def checked(network: Network) -> Network:
     return replace(network, errors=_MARGIN * maximum_filter(np.array(errors), (3, 3, 9), mode="nearest"))
 
 
-@dataclass(frozen=True, eq=False)
-class Learnt:
-    block: str
-    network: Network
-
-
 def learn(lessons: Sequence[Lesson], beat: Callable[[], None] = lambda: None) -> list[Learnt]:
     """`beat` is called as the work goes on."""
     results = []
     for lesson in lessons:
-        random = np.random.default_rng(zlib.crc32(lesson.signature.encode()))
+        random = np.random.default_rng(zlib.crc32(repr(lesson).encode()))
         inputs = Inputs.of(lesson.model, lesson.domain, lesson.tenors)
         samples = draw(inputs, SAMPLES, random, shortest=min(1 / DAYS_PER_YEAR, lesson.domain.years))
         results.append(Learnt(lesson.block, checked(fitted(inputs, samples, random))))

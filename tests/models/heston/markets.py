@@ -40,7 +40,7 @@ def quantlib_price(engine, days, strike, right="call"):
 
 
 def analytic(values, *market):
-    return ql.AnalyticHestonEngine(quantlib_model(values, *market), 1e-12, 1_000_000)
+    return ql.AnalyticHestonEngine(quantlib_model(values, *market), 1e-10, 1_000_000)
 
 
 def euler(sets, correlation, years, steps, paths=60_000):
