@@ -39,7 +39,7 @@ class Heston(NamedTuple):
     def expected_variance(self, variance: ArrayLike, years: ArrayLike) -> Floats:
         """E ∫ v dt."""
         loading = self.loading(years)
-        return self.theta * (years - loading) + loading * variance
+        return self.theta * np.subtract(years, loading) + np.multiply(loading, variance)
 
 
 def total_variance(own: ArrayLike, rates: float) -> Floats:

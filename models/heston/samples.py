@@ -50,7 +50,8 @@ def draw(inputs: Inputs, count: int, random: np.random.Generator, shortest: floa
     from scipy.stats import qmc  # slow to import, and only training needs it
 
     domain, even = inputs.domain, qmc.Sobol(5, rng=random).random(count)
-    x, last, lean = np.clip(_SPREAD * ndtri(even[:, 0]), -FURTHEST, FURTHEST), *ndtri(even[:, 1:3].T)
+    scores, last, lean = ndtri(even[:, :3].T)
+    x = np.clip(_SPREAD * scores, -FURTHEST, FURTHEST)
     variance = domain.variance * (0.02 + 0.98 * even[:, 3]) ** 2
     years = np.interp(even[:, 4], [0, 1], np.sqrt([shortest, domain.years])) ** 2
     # Early shocks decide most of the variance, so that direction takes a Sobol dimension.

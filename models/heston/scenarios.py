@@ -106,7 +106,7 @@ def onward(
     kappa = model.kappa - inverted * model.rho * model.xi
     span, apart = float(model._replace(kappa=kappa).loading(years)), math.sqrt(1 - rho * rho)
     kept = variance * math.exp(-kappa * years)
-    mean, deviation = kept + drift * span, model.xi * np.sqrt(span * (kept + drift * span / 2))
+    mean, deviation = kept + drift * span, np.sqrt(model.xi**2 * span * (kept + drift * span / 2), dtype=f4)
     after, shocks = _gamma(mean, deviation, rho * scores + apart * others)
     expected, realised = (variance + mean) * (years / 2), (variance + after) * (years / 2)
     moves = rho * np.sqrt(expected) * shocks + apart * np.sqrt(realised) * (apart * scores - rho * others)

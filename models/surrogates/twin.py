@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 import tensorflow as tf
+from numpy.typing import ArrayLike
 
 from xvamon.models.arrays import Floats
 from xvamon.models.surrogates.dataset import Dataset
@@ -80,7 +81,7 @@ def _fit(steps: int, inner: tf.Tensor, *data: tf.Tensor) -> tuple[tf.Tensor, tf.
 
 
 def fit_arrays(
-    initial: Floats, inputs: Floats, values: Floats, slopes: Floats, slope_weight: float, steps: int = STEPS
+    initial: Floats, inputs: Floats, values: Floats, slopes: ArrayLike, slope_weight: float, steps: int = STEPS
 ) -> tuple[Floats, Floats]:
     """Each array's first axis is the network. `slopes` is (networks, samples, inputs × outputs)."""
     graph = _graph(inputs.shape[2], initial.shape[2], values.shape[2], steps)
