@@ -63,12 +63,12 @@ class Overlay:
             }
             states = {k: spot.states(Parameters.of(self._values[k, 1])) for k, spot in spots.items()}
             shifts = self._shift(run, states)
-            errors = np.zeros_like(run.paths.value)
+            errors = np.zeros_like(run.paths.value[:looks])
             options = {k: self._supply(k, spot.options(shifts), states[k], errors) for k, spot in spots.items()}
             drawn(date)
             npv = simulate(*run, 2 * step + 1, 2 * step + 2)
             if self._networks:
-                error, bond = (errors * np.abs(run.paths.value_adjoint)).sum(axis=0), run.market.discount[0]
+                error, bond = (errors * np.abs(run.paths.value_adjoint[:looks])).sum(axis=0), run.market.discount[0]
                 self.bounds[EPE, date] = error.mean() * bond[run.book.times[run.book.looks[date, 0]]]
                 self.bounds[1, date] = run.paths.seeds[PFE] @ error
             for k in spots if len(self.jacobian) else ():

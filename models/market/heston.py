@@ -52,12 +52,17 @@ def build_volatility(name: str, quotes: Values, inputs: Inputs) -> Built:
         by_own = np.vstack([np.zeros((5, apart.sum())), np.eye(5)[:, apart] @ own_keys[1]])
         return total((read, np.vstack([matrix, matrix * ~apart[:, None]])), (own_keys[0], by_own))
 
-    years = _PIECES / DAYS_PER_YEAR
-    forward = np.diff(Heston(*pricing[1:]).expected_variance(pricing[0], years)) / np.diff(years)
     return {
-        name: Block(_PIECES[1:-1], np.sqrt(np.maximum(forward, _LEAST_SIGMA**2)), problems=doubts + problems),
+        name: Block(_PIECES[1:-1], _stand_in(pricing), problems=doubts + problems),
         f"HESTON/{factor[:3]}{subject}": Block(NO_DAYS, np.append(pricing, scenario), differentiate),
     }
+
+
+def _stand_in(parameters: Floats) -> Floats:
+    """The lognormal sigma of each piece."""
+    years = _PIECES / DAYS_PER_YEAR
+    forward = np.diff(Heston(*parameters[1:]).expected_variance(parameters[0], years)) / np.diff(years)
+    return np.sqrt(np.maximum(forward, _LEAST_SIGMA**2))
 
 
 def _parameters(factor: str, subject: str, quotes: Values, inputs: Inputs) -> Found | str:
@@ -82,13 +87,13 @@ def _fitted(factor: str, keys: tuple[str, ...], read: list[str], quotes: Values,
     parts, volatilities = [key.split("/") for key in read], np.maximum([quotes[key] for key in read], 1e-3)
     years = np.array([add_tenor(inputs.today, part[2]) - inputs.today for part in parts]) / DAYS_PER_YEAR
     strikes = np.array([float(part[3]) if part[3:] else 1.0 for part in parts])
-    rates = np.zeros(len(read))
-    for expiry in np.unique(years):
-        at_the_money = volatilities[np.lexsort((np.abs(strikes - 1), years != expiry))[0]]
+    sigmas = np.full(len(_PIECES) - 1, np.median(volatilities))
+    for _ in range(2):  # what correlated rates add depends on the fit, so the second starts from the first
         # Rounded to a hundredth of a volatility point or less, so that few ticks in rates need a new fit.
-        rates[years == expiry] = round(_rates_variance(factor, expiry, at_the_money, inputs) / expiry, 5) * expiry
-    points = tuple(Point(*row) for row in np.column_stack([years, rates, strikes, volatilities]).tolist())
-    found = fit(points, tuple(quotes.get(key) for key in keys))
+        added = {t: round(_rates_variance(factor, t, sigmas, inputs) / t, 5) * t for t in np.unique(years).tolist()}
+        rows = np.column_stack([years, [added[t] for t in years.tolist()], strikes, volatilities])
+        found = fit(tuple(Point(*row) for row in rows.tolist()), tuple(quotes.get(key) for key in keys))
+        sigmas = _stand_in(found.parameters)
     shares = np.abs(found.misses) / volatilities
     worst = f"misses {read[shares.argmax()]} by {shares.max():.0%} of its level"
     if not shares.max() <= _BREAKING_MISS:
@@ -102,10 +107,11 @@ def _fitted(factor: str, keys: tuple[str, ...], read: list[str], quotes: Values,
     return found.parameters, jacobian, (f"the Heston fit {worst}",) if shares.max() > _NOTICEABLE_MISS else ()
 
 
-def _rates_variance(factor: str, years: float, volatility: float, inputs: Inputs) -> float:
-    """What the two currencies' rates add to the variance of a forward whose spot has that volatility."""
+def _rates_variance(factor: str, years: float, sigmas: Floats, inputs: Inputs) -> float:
+    """What the two currencies' rates add to the variance of a forward whose spot has those sigmas."""
     currencies = [inputs.equity_currency(factor[3:])] if factor.startswith("EQ:") else [factor[6:], factor[3:6]]
-    left, drivers, loadings = years * (1 + _NODES) / 2, [factor], [np.full(len(_NODES), volatility)]
+    left, drivers = years * (1 + _NODES) / 2, [factor]
+    loadings = [sigmas[_PIECES[1:-1].searchsorted((years - left) * DAYS_PER_YEAR)]]
     for sign, currency in zip((1, -1), currencies, strict=False):
         reversion, sigma = inputs.block(f"REVERSION/{currency}"), inputs.block(f"VOL/IR:{currency}")
         if reversion and sigma:
@@ -113,4 +119,4 @@ def _rates_variance(factor: str, years: float, volatility: float, inputs: Inputs
             loadings.append(sign * bond * sigma.values[sigma.days.searchsorted((years - left) * DAYS_PER_YEAR)])
             drivers.append(f"IR:{currency}")
     rho = [[inputs.correlation(one, other) for one in drivers] for other in drivers]
-    return float(years / 2 * np.einsum("in,ij,jn,n", loadings, rho, loadings, _WEIGHTS) - volatility**2 * years)
+    return float(years / 2 * (np.einsum("in,ij,jn->n", loadings, rho, loadings) - loadings[0] ** 2) @ _WEIGHTS)

@@ -11,11 +11,11 @@ CALL = equity_option("call", 110, "2027-03-02")
 SHARE = {"EQ/ACME/EUR": 100.0, "HESTON/ACME/calibrate": 1}
 
 
-def smile_quotes(subject, values, strikes=(0.8, 0.9, 1, 1.1, 1.2)):
+def smile_quotes(subject, values):
     quotes, engine = {}, analytic(values)
     for tenor in "3M", "1Y", "3Y":
         days = (after(tenor)[0] - TODAY).days
-        for strike in strikes:
+        for strike in 0.8, 0.9, 1, 1.1, 1.2:
             deviation = ql.blackFormulaImpliedStdDev(ql.Option.Call, strike, 1.0, quantlib_price(engine, days, strike))
             quotes[f"SMILE/{subject}/{tenor}/{strike}"] = deviation / np.sqrt(days / 365)
     return quotes
@@ -45,7 +45,9 @@ def test_a_given_parameter_is_not_fitted_and_sensitivities_run_through_the_fit(s
 
 
 def test_the_engine_reprices_a_quote_though_rates_are_uncertain():
-    smile = smile_quotes("EURUSD", (0.012, 1.0, 0.014, 0.2, -0.2), strikes=(0.95, 1, 1.05))
+    """Two quotes for two free parameters, so that the fit itself misses nothing."""
+    smile = {"FXVOL/EURUSD/3M": 0.1, "SMILE/EURUSD/3Y/1": 0.11}
+    smile |= {"HESTON/EURUSD/kappa": 1.0, "HESTON/EURUSD/xi": 0.2, "HESTON/EURUSD/rho": -0.2}
     snapshot, (expiry,) = snapshot_of(GIVEN | smile | {"HESTON/EURUSD/calibrate": 1}, "USD"), after("3Y")
     days = (expiry - TODAY).days
     usd, eur = (discounts(snapshot.blocks[f"CURVE/{index}"], [days])[0] for index in ("USD-SOFR", "EUR-ESTR"))
