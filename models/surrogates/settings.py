@@ -12,7 +12,7 @@ class SurrogateSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields
     train: bool = True
     """Whether networks are trained. Without them the anchors serve alone, over a smaller range."""
     tolerance: Annotated[float, Meta(gt=0, le=0.2)] = 0.02
-    """The largest error bound, as a share of the figure, with which a surrogate may answer."""
+    """The largest error bound, as a share of the peak PFE, with which a surrogate may answer. CVA gets half of it."""
     heston_inputs: Literal["state", "observables"] = "state"
     """What a network for options under Heston reads beside the spot: the variance, or the prices of short calls."""
     store: str | None = None
