@@ -52,6 +52,9 @@ def jobs_of(
         if plan.simulated.underlyings:
             remarks.append(f"{name} is left out: with a spot under Heston it has no surrogate of this kind.")
             continue
+        if portfolio.counterparty in today.firms:
+            remarks.append(f"{name} is left out: a counterparty under Merton is always valued by the reference engine.")
+            continue
         parties.row(portfolio.counterparty)
         parties.renew(today.credit, days)
         if not parties.weights.any():

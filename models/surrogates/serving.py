@@ -32,7 +32,7 @@ The matrices are `packed` about the anchor.
 """
 _SMALL_FIGURE = 0.25
 """A figure is judged against this share of its highest, once it has fallen below that."""
-_CVA_SHARE = 0.5
+CVA_SHARE = 0.6
 """Of the tolerance. CVA's bound lies closer to its errors than the PFE's, which allows for the noise of a quantile."""
 _SURROGATE, _PENDING = int(Source.SURROGATE), int(Source.PENDING)
 
@@ -179,7 +179,7 @@ def serve(
         cva_bound = cva_scale * (entry["cva_factor"] * _growth(size, entry["cva_power"]) + ROUNDING)
         peak_bound = min(highest - peak, entry["pfe_scale"] * (entry["peak_factor"] * grown + ROUNDING))
         strain = max(
-            cva_bound / _CVA_SHARE / max(cva, _SMALL_FIGURE * entry["highest_cva"], 1.0),
+            cva_bound / CVA_SHARE / max(cva, _SMALL_FIGURE * entry["highest_cva"], 1.0),
             peak_bound / max(peak, _SMALL_FIGURE * entry["highest_pfe"], 1.0),
         )
         # Not `isfinite`, which is compiled as x - x and then optimised away.

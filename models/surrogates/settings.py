@@ -11,8 +11,8 @@ class SurrogateSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields
     enabled: bool = True
     train: bool = True
     """Whether networks are trained. Without them the anchors serve alone, over a smaller range."""
-    tolerance: Annotated[float, Meta(gt=0, le=0.2)] = 0.02
-    """The largest error bound, as a share of the peak PFE, with which a surrogate may answer. CVA gets half of it."""
+    tolerance: Annotated[float, Meta(gt=0, le=0.2)] = 0.015
+    """The largest error bound, as a share of the peak PFE, with which a surrogate may answer. CVA gets 60 % of it."""
     heston_inputs: Literal["state", "observables"] = "state"
     """What a network for options under Heston reads beside the spot: the variance, or the prices of short calls."""
     store: str | None = None

@@ -60,5 +60,5 @@ def test_so_is_each_of_cva_for_a_collateralised_book_of_every_product(quotes, cs
 @pytest.mark.parametrize(("quotes", "csa"), [("given", "thresholds"), ("calibrated", "zero")])
 def test_collateralised_peak_pfe_needs_more_paths_and_a_smaller_bump(quotes, csa):
     """A bump reorders the paths near the quantile. A tenth of a basis point would drown in rounding."""
-    found = errors(MARKETS[quotes], BOOKS["unexercised"], CSAS[csa], large_share=0.1, paths=65536)
+    found = errors(MARKETS[quotes], BOOKS["unexercised"], CSAS[csa], large_share=0.1, paths=131072)
     assert {name: error for name, error in found.items() if not error < 0.01} == {}

@@ -5,6 +5,7 @@ import pytest
 from tests.models.surrogates.desk import CSA, QUOTES, Desk, InlineTrainer, swap
 from xvamon.models.figures import Source
 from xvamon.models.publication import OUT_OF_DATE
+from xvamon.models.surrogates.serving import CVA_SHARE
 
 
 def limit(desk, name, amount, metric="pfe"):
@@ -38,7 +39,8 @@ def test_a_bound_wider_than_the_tolerance_is_not_served():
     desk = Desk()
     desk.shift(5)
     exposure = desk.exposure()
-    share = max(exposure.error_bound.cva / exposure.cva, exposure.error_bound.peak_pfe / exposure.peak_pfe)
+    bound = exposure.error_bound
+    share = max(bound.cva / exposure.cva / CVA_SHARE, bound.peak_pfe / exposure.peak_pfe)
     for tolerance, engine in (1.05 * share, "surrogate"), (0.95 * share, "reference"):
         desk = Desk(tolerance=tolerance)
         desk.shift(5)

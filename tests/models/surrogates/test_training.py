@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from tests.models.surrogates.desk import QUOTES, Desk, InlineTrainer
+from tests.models.surrogates.desk import QUOTES, Desk, InlineTrainer, swap
 from xvamon.models.exposure.layout import PFE
 from xvamon.models.surrogates.dataset import COMPONENTS, INPUTS, initial_weights
 from xvamon.models.surrogates.training import Study
@@ -83,12 +83,13 @@ def test_a_bound_trained_before_the_first_credit_quote_holds_after_it():
 
 def test_steps_cut_the_error_in_a_pfe_that_crosses_collateral_thresholds():
     desk = Desk(["csa"], InlineTrainer())
+    desk.book("csa", "large", swap(notional=4e7))  # so that a move of 10 bp carries the value past a threshold
+    desk.cycle()
     desk.monitor.train()
     study = Study(desk.trainer.batches[0][0])
-    without, held_out = study.base, study.trials()[0]
+    without, euro_rates = study.base, np.arange(len(study.centre.parameters)) < 3
+    markets = study.centre.parameters + np.linspace(-30e-4, 30e-4, 13)[:, None] * euro_rates
+    truth = np.array([study.label(market).profiles for market in markets])
     study.add_steps(study.training_labels())
-    before, after = (
-        np.abs(surrogate.profiles(held_out.parameters) - held_out.profiles)[:, PFE].mean()
-        for surrogate in (without, study.base)
-    )
-    assert after < 0.8 * before  # the rest is smooth, and left to the network
+    before, after = (np.abs(each.profiles(markets) - truth)[:, PFE].max() for each in (without, study.base))
+    assert after < 0.5 * before
