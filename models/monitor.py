@@ -13,6 +13,7 @@ from xvamon.models.limits.watch import LimitWatch, Occasion, Standing
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.portfolio import Portfolio
+from xvamon.models.problems import shortened
 from xvamon.models.products.resolve import check_product
 from xvamon.models.publication import Publication
 from xvamon.models.settings import MonitorSettings
@@ -21,8 +22,6 @@ from xvamon.models.valuer import Valuer
 from xvamon.schemas.events import Limit, Trade
 from xvamon.schemas.results import Breach
 from xvamon.schemas.risk import Exposure, Sensitivities
-
-MAX_BREACH_PROBLEMS = 50
 
 
 def _always(*_: object) -> bool:
@@ -194,7 +193,5 @@ class Monitor:
         return list(self.outside_problems)
 
     def _problems(self, names: list[str], now: datetime | None) -> list[str]:
-        problems = list(dict.fromkeys(problem for name in names for problem in self.valuer.problems(name)))
-        if (more := len(problems) - MAX_BREACH_PROBLEMS) > 0:
-            problems[MAX_BREACH_PROBLEMS:] = [f"and {more} more, in the netting sets' exposures"]
-        return problems + self.common_problems(now)
+        found = (problem for name in names for problem in self.valuer.problems(name))
+        return shortened(found, ", in the netting sets' exposures") + self.common_problems(now)

@@ -9,10 +9,9 @@ import numpy as np
 from xvamon.infra.store.standings import Line
 from xvamon.infra.web.overview import Overview, some_of
 from xvamon.models.market.conventions import add_tenor
+from xvamon.models.problems import shortened
 from xvamon.schemas.desk import Band, Delta, LimitDetail, Summed
 from xvamon.schemas.risk import Exposure, Profile, Sensitivities
-
-MAX_PROBLEMS = 50
 
 
 def limit_detail(
@@ -28,9 +27,7 @@ def limit_detail(
     for part, found in parts.items():
         if missing := sorted(set(line.members) - {one.netting_set for one in found}):
             problems.append(f"left out of the {part}, for want of current figures: {some_of(missing)}")
-    problems += dict.fromkeys(problem for exposure in exposures for problem in exposure.problems)
-    if (more := len(problems) - MAX_PROBLEMS) > 0:
-        problems[MAX_PROBLEMS:] = [f"and {more} more"]
+    problems = shortened([*problems, *(problem for exposure in exposures for problem in exposure.problems)])
     fellows = (s for s in overview.lines if s.limit.metric == "pfe" and s.members == line.members)
     return LimitDetail(
         use=use,

@@ -13,9 +13,10 @@ from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.monitor import check_event
 from xvamon.models.portfolio import Portfolio
+from xvamon.models.problems import shortened
 from xvamon.models.what_if.deal import Deal
 from xvamon.models.what_if.planner import Planner, Resizer
-from xvamon.models.what_if.sandbox import Sandbox, Usage, shortened
+from xvamon.models.what_if.sandbox import Sandbox, Usage
 from xvamon.models.what_if.search import largest_scale
 from xvamon.models.what_if.sizes import size_of
 from xvamon.models.what_if.verdict import Finding, gravest_first, judge, load

@@ -20,8 +20,6 @@ from xvamon.models.valuer import Valuer
 from xvamon.schemas.checks import Totals
 from xvamon.schemas.events import Limit
 
-MAX_PROBLEMS = 50
-
 
 @dataclass(frozen=True)
 class Limits:
@@ -94,10 +92,3 @@ class Sandbox:
 
     def problems(self, names: Iterable[str]) -> list[str]:
         return list(dict.fromkeys(problem for name in names for problem in self._valuer.problems(name)))
-
-
-def shortened(problems: Iterable[str]) -> list[str]:
-    kept = list(dict.fromkeys(problems))
-    if (more := len(kept) - MAX_PROBLEMS) > 0:
-        kept[MAX_PROBLEMS:] = [f"and {more} more"]
-    return kept

@@ -13,7 +13,8 @@ from xvamon.models.market.builder import rebuild
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.settings import MarketSettings
 from xvamon.models.market.snapshot import Snapshot
-from xvamon.models.what_if.sandbox import Limits, Sandbox, Usage, shortened
+from xvamon.models.problems import shortened
+from xvamon.models.what_if.sandbox import Limits, Sandbox, Usage
 from xvamon.models.what_if.scenarios import STANDARD, Scenario, shifted
 from xvamon.schemas.stress import Stress, StressedLimit, StressedNettingSet
 
