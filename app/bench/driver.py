@@ -28,6 +28,8 @@ class Probe(NamedTuple):
     name: str
     events: Sequence[Event]
     answers: Callable[[Figure | Change], bool]
+    was_owed: Callable[[], bool] = lambda: True
+    """Asked if no answer came. If none was owed, another probe takes its place."""
 
 
 class Driver:
@@ -46,15 +48,16 @@ class Driver:
         make: Callable[[T], Probe],
         reset: Callable[[Sequence[T]], None],
         wanted: int,
-    ) -> tuple[list[float], int]:
-        """The delays, and how many probes had no answer. Those count with the time that they were waited for.
+    ) -> tuple[list[float], int, int]:
+        """The delays, how many probes lacked their answer, and how many were owed none.
 
+        A probe that lacks its answer counts with the time that it was waited for.
         Probes go at random moments, without waiting for answers, so a stall counts against every probe that it meets.
         No target is probed again before it has answered and been reset.
         """
         delays: list[float] = []
         waiting: dict[str, tuple[float, Probe]] = {}
-        unanswered = 0
+        unanswered = void = 0
 
         def note(result: Figure | Change) -> None:
             name = result.limit if isinstance(result, Change) else result.netting_set
@@ -71,11 +74,13 @@ class Driver:
                 waiting[probe.name] = time.time(), probe
                 self._traffic.send(probe.events)
             self.run(_PROBE_PATIENCE_SECONDS, lambda: not waiting)
-            unanswered += len(waiting)
-            delays += [time.time() - waiting.pop(name)[0] for name in list(waiting)]
+            missed = [time.time() - sent for sent, probe in waiting.values() if probe.was_owed()]
+            unanswered, void = unanswered + len(missed), void + len(waiting) - len(missed)
+            delays += missed
+            waiting.clear()
             reset(chosen)
         self._traffic.on_result = lambda _: None
-        return delays, unanswered
+        return delays, unanswered, void
 
     def all_figures(self, fresh: Callable[[Figure], bool]) -> float:
         """When the last netting set had a fresh figure that is not flagged as out of date."""

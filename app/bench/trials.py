@@ -29,7 +29,7 @@ _LOADING_RATE = 10.0
 _PFE_USED = 0.3, 0.95
 _SMALLEST_LIMIT = 100.0
 _CLEARLY_OVER = 1.05
-_STAGES = "apply", "snapshot", "check", "publish", "audit"
+_STAGES = "apply", "snapshot", "check", "publish", "anchor", "audit"
 
 
 class Trials:
@@ -79,8 +79,14 @@ class Trials:
         limits = [limit for limit in limits if spreads[f"CDS/{limit.counterparty}/5Y"] < _WIDEST_SPREAD]
 
         def widen(limit: Limit) -> Probe:
-            quotes = market.widen(ts := now(), str(limit.counterparty), _WIDENING)
-            return Probe(limit.id, quotes, lambda x: isinstance(x, Change) and x.status == "breached" and x.ts >= ts)
+            quotes, clear = market.widen(ts := now(), str(limit.counterparty), _WIDENING), not self._breached(limit)
+            return Probe(
+                limit.id,
+                quotes,
+                lambda x: isinstance(x, Change) and x.status == "breached" and x.ts >= ts,
+                # A very small CVA moves so far with the rates that the limit may be over before, or under after.
+                was_owed=lambda: clear and self._utilisation(limit) > 1,
+            )
 
         def narrow(widened: Sequence[Limit]) -> None:
             for limit in widened:
@@ -89,9 +95,10 @@ class Trials:
 
         found: Findings = {}
         with self._costs(found):
-            delays, unanswered = self._driver.probe(limits, widen, narrow, count)
+            delays, unanswered, void = self._driver.probe(limits, widen, narrow, count)
         self._driver.settle()
-        return {"breaches": len(delays), "breaches_missed": unanswered} | _quantiles("tick_to_breach", delays) | found
+        counts: Findings = {"breaches": len(delays), "breaches_missed": unanswered, "breaches_not_owed": void}
+        return counts | _quantiles("tick_to_breach", delays) | found
 
     def trades(self, count: int) -> Findings:
         """A trade is answered by the first exposure with the book version that includes it."""
@@ -103,7 +110,7 @@ class Trials:
             version = _version(terms, trades)
             return Probe(terms.id, trades[-1:], lambda x: isinstance(x, Figure) and x.book_version == version)
 
-        delays, unanswered = self._driver.probe(range(len(self._traded)), book_one, lambda _: None, count)
+        delays, unanswered, _ = self._driver.probe(range(len(self._traded)), book_one, lambda _: None, count)
         return {"new_trades": len(delays), "trades_missed": unanswered} | _quantiles("trade_to_exposure", delays)
 
     def shock(self) -> Findings:
@@ -204,6 +211,7 @@ class Trials:
 
         found["ticks_per_second"] = sent / seconds
         found["snapshots_per_second"] = rate("snapshots_total")
+        found |= {f"{kind}_per_second": rate(f"published_total/risk.{kind}") for kind in ("exposures", "sensitivities")}
         found["worker_cores"] = rate("process_cpu_seconds_total")
         timers = {stage: f"stage_seconds_{{}}/{stage}" for stage in _STAGES} | {"store": "breach_store_seconds_{}"}
         for stage, timer in timers.items():
