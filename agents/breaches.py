@@ -7,6 +7,7 @@ from functools import partial
 
 import msgspec
 from msgspec.structs import replace
+from sqlalchemy import Connection
 
 from xvamon.agents.membership import Membership
 from xvamon.agents.services import Services, take_signal
@@ -31,6 +32,9 @@ class BreachOutbox:
         self.sent = asyncio.Event()
         """Cleared by `add`, and set when Kafka next acknowledges a change."""
         self._due, self._relaying = asyncio.Event(), asyncio.Lock()
+        self._rounds = 0
+        self._in_hand: list[Unpublished] = []
+        """The outbox as a finding's own transaction read it, if nothing has been published since that began."""
 
     async def add(self, finding: Finding) -> None:
         self.sent.clear()
@@ -51,12 +55,14 @@ class BreachOutbox:
             finding, found_at = await self._queue.get()
             # What follows a refused finding builds on it, so it goes too. The next claim starts from what is stored.
             if finding.claim is not self._refused:
+                rounds = None if self._relaying.locked() else self._rounds
                 try:
-                    await self._services.transact("storing breaches", breaches.add, finding)
+                    waiting = await self._services.transact("storing breaches", _add, finding)
                 except FencedError as error:
                     self._refused = finding.claim
                     self._membership.renounce(finding.claim, error)
                 else:
+                    self._in_hand = waiting if rounds == self._rounds else []
                     self._due.set()
                     self._count(finding, found_at)
             self._services.metrics.unstored.dec(len(finding.breaches))
@@ -83,7 +89,8 @@ class BreachOutbox:
 
     async def _relay_firsts(self) -> bool:
         services, claim, task = self._services, self._membership.claim, "publishing breaches"
-        waiting = await services.transact(task, breaches.unpublished, claim.id if claim else 0)
+        waiting, self._in_hand, self._rounds = self._in_hand, [], self._rounds + 1
+        waiting = waiting or await services.transact(task, breaches.unpublished, claim.id if claim else 0)
         if not waiting:
             return False
         # Only each limit's first: if a later one were in flight when that failed, it would overtake it.
@@ -95,6 +102,11 @@ class BreachOutbox:
         services.metrics.published.labels(topic).inc(len(messages))
         await services.transact(task, breaches.mark_published, [found.id for found in firsts])
         return True
+
+
+def _add(connection: Connection, finding: Finding) -> list[Unpublished]:
+    breaches.add(connection, finding)
+    return breaches.unpublished(connection, finding.claim.id)
 
 
 def _bounded(found: Unpublished) -> bytes:

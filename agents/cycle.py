@@ -1,10 +1,14 @@
 """The steps of a cycle that compute. They run in one thread, off the event loop."""
 
+import gc
+import itertools
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from datetime import UTC, datetime
+from statistics import median
 
 from xvamon.agents.inbox import Arrivals
 from xvamon.agents.warm_up import warm_up
@@ -23,9 +27,11 @@ from xvamon.streams.decoding import refuse
 
 log = logging.getLogger(__name__)
 
-CHECK_SECONDS, PUBLISH_SECONDS = 0.03, 0.004
+CHECK_SECONDS, PUBLISH_SECONDS = 0.03, 0.008
 """Budgets of this thread's processor time, so that a busy machine slows every stage alike and starves none. What does
 not fit waits for the next cycle, so that a shock does not hold up the ticks behind it."""
+PUBLISH_SHARE = 0.6
+"""Of a usual check's time, if that is more."""
 BEHIND = "the worker is behind its input, so the market or the book may be out of date, and no limit changes status"
 
 
@@ -41,7 +47,8 @@ class Cycle:
         """Held to change the book, and by another thread to read it."""
         self.checked: Snapshot | None = None
         """The market of the last finished check. No plan that it outdates is left in the valuer."""
-        self._restarts = 0
+        self._restarts, self._collections = 0, itertools.count()
+        self._checks_took: deque[float] = deque([0.0], maxlen=8)
         self._ts = datetime.min.replace(tzinfo=UTC)
 
     def restore_market(self, events: list[MarketEvent]) -> None:
@@ -79,6 +86,7 @@ class Cycle:
         return refusals
 
     def check(self, current: bool) -> list[Breach]:
+        started = time.thread_time()
         with self._metrics.stage.labels("snapshot").time():
             snapshot = self.builder.snapshot()
         if snapshot is None:
@@ -90,11 +98,19 @@ class Cycle:
         with self._metrics.stage.labels("check").time():
             found = monitor.check(snapshot, self._ts, datetime.now(UTC), _budget(CHECK_SECONDS))
         self.checked = snapshot
+        self._checks_took.append(time.thread_time() - started)
         return found
 
-    def publish(self) -> list[Exposure | Sensitivities]:
+    def publish(self, routine: bool) -> list[Exposure | Sensitivities]:
         with self._metrics.stage.labels("publish").time():
-            return self.monitor.publish(self._ts, datetime.now(UTC), _budget(PUBLISH_SECONDS))
+            seconds = max(PUBLISH_SECONDS, PUBLISH_SHARE * median(self._checks_took))
+            return self.monitor.publish(self._ts, datetime.now(UTC), _budget(seconds), routine)
+
+    def maintain(self, patience: float) -> None:
+        with self._metrics.stage.labels("anchor").time():
+            self.monitor.maintain(patience)
+        # Left to itself, the collector meets a backlog of young objects that have left the cache, and takes 200 ms.
+        gc.collect(0 if next(self._collections) % 4 else 1)
 
     def report(self) -> None:
         monitor, metrics = self.monitor, self._metrics
@@ -116,9 +132,8 @@ class Cycle:
                 self.monitor.train(wait=False)
 
     def audit(self) -> bool:
-        """Revalues one netting set that a surrogate answers for. False if there is none."""
         with self._metrics.stage.labels("audit").time():
-            return self.monitor.valuer.audit()
+            return self.monitor.audit()
 
     def take_audits(self) -> list[tuple[datetime, Audit]]:
         """Those made since the last call, in spare time or to confirm a status."""

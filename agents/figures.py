@@ -27,7 +27,7 @@ Figure = Exposure | Sensitivities
 CHUNK = 200
 WRITE_SHARE = 0.2
 """Of the time, at most, that is spent writing figures to PostgreSQL. The rest is left to breaches and the book."""
-WRITE_PAUSE = 0.2
+WRITE_PAUSE = 0.25
 """At least, between transactions, whose fixed cost is that of dozens of rows."""
 AUDIT_SECONDS = 1.0
 THIN_SECONDS = 3600.0
@@ -72,8 +72,11 @@ class FigureOutlet:
         self._services, self._membership, self._publisher, self._settings = services, membership, publisher, settings
         self._for_topics, self._for_tables = _Waiting(membership), _Waiting(membership)
         self._audits: dict[str, tuple[datetime, Audit]] = {}
+        self.sent = asyncio.Event()
+        """Cleared by `add`, and set when Kafka next acknowledges figures."""
 
     def add(self, new: list[Figure]) -> None:
+        self.sent.clear()
         self._for_topics.add(new)
         self._for_tables.add(new)
 
@@ -105,6 +108,7 @@ class FigureOutlet:
                 messages.append(Outgoing(topic, figure.netting_set, value))
         await self._publisher.send(messages)
         self._for_topics.done(chunk)
+        self.sent.set()
         for topic in (topics.exposures, topics.sensitivities):
             self._services.metrics.published.labels(topic).inc(sum(message.topic == topic for message in messages))
 

@@ -31,9 +31,15 @@ class Inbox:
         self._arrivals = Arrivals()
         self._tick_count = self._tick_bytes = 0
         self._taken, self._ticked = asyncio.Event(), asyncio.Event()
+        self.checked = asyncio.Event()
+        """Cleared by `add_ticks`, and set when the limits have next been checked."""
 
     def __bool__(self) -> bool:
         return bool(self._arrivals.ticks or self._arrivals.book)
+
+    @property
+    def has_book(self) -> bool:
+        return bool(self._arrivals.book)
 
     async def add_ticks(self, ticks: Ticks) -> None:
         """Waits while the inbox is full, which leaves any further backlog with the broker."""
@@ -45,6 +51,7 @@ class Inbox:
         self._arrivals.ticks.append(ticks)
         self._arrivals.offsets |= ticks.offsets
         self._ticked.set()
+        self.checked.clear()
         self._wake()
 
     def add_book(self, events: list[BookEvent], position: int, offsets: Offsets) -> None:

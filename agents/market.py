@@ -1,22 +1,33 @@
 """Brings the market to the risk agent: the stored checkpoint, and then every tick since."""
 
+from aiokafka.errors import OffsetOutOfRangeError
+
 from xvamon.agents.inbox import Inbox
-from xvamon.agents.services import Services
+from xvamon.agents.services import Services, take_signal
 from xvamon.infra.store.market import Checkpoint
 from xvamon.streams.strays import StrayGate
-from xvamon.streams.ticks import TickReader
+from xvamon.streams.ticks import TickReader, Ticks
+
+LONGEST_REST = 0.05
 
 
 async def read_market(
     services: Services, reader: TickReader, gate: StrayGate, checkpoint: Checkpoint, inbox: Inbox
 ) -> None:
-    async def read() -> None:
+    async def read() -> Ticks | None:
         if new := [place for place in services.probe.places(checkpoint.topic) if place not in reader.positions]:
             reader.read_also(await services.probe.resume_points(new, checkpoint.offsets))
-        if ticks := await reader.read():
+        try:
+            return await reader.read()
+        except OffsetOutOfRangeError:
+            reader.read_also(await services.probe.resume_points(reader.positions, reader.positions))
+            return None
+
+    while True:
+        if ticks := await services.persist("reading ticks", read):
+            reader.rest()
             services.metrics.ticks.inc(len(ticks.accepted) + len(ticks.refused))
             gate.sift(ticks)
             await inbox.add_ticks(ticks)
-
-    while True:
-        await services.persist("reading ticks", read)
+            if reader.resting:  # no further tick can be used until these have been checked
+                await take_signal(inbox.checked, LONGEST_REST)

@@ -32,10 +32,16 @@ REPORT_SHARE = 0.01
 SEND_SECONDS = 0.04
 """The longest that a cycle waits for its breaches to leave. They go sooner while nothing else computes."""
 TRAIN_SECONDS = 0.5
-AUDIT_SHARE = 0.1
-"""Of the time, at most, that audits take. An audit cannot be interrupted, so this share of ticks waits for one."""
-AUDIT_SECONDS = 1.0
-"""The longest between audits when there is no spare time."""
+CHORE_SECONDS = 0.25
+ROUND_SECONDS = 0.08
+"""A large book's routine messages go in rounds this far apart, since each round has a fixed cost."""
+AUDIT_SHARE, AUDIT_PAUSE = 0.1, 0.25
+"""Audits take at most this share of the time, since a tick waits for a small book's. Under load they are this many
+seconds apart."""
+TICK_SECONDS = 0.01
+"""In a ticking market, work that is left over waits this long for a cycle that has new ticks."""
+ANCHOR_SECONDS = 0.005
+"""With nothing else to do, a cycle waits this long for an anchor that another thread is making."""
 PATIENCE_SECONDS = 10.0
 """How long a worker that has just claimed its partitions waits to catch up, before it publishes flagged figures."""
 
@@ -62,8 +68,9 @@ class RiskAgent:
         self._claim: Claim | None = None
         self._has_caught_up = False
         self._checkpointed: Offsets = {}
-        self._last = dict.fromkeys(("checkpoint", "report", "train"), 0.0)
+        self._last = dict.fromkeys(("checkpoint", "chores", "round", "report", "train"), 0.0)
         self._next_audit = self._report_pause = 0.0
+        self._reminder: asyncio.TimerHandle | None = None
         self._running = asyncio.Lock()
         self.services.readiness.report("input", "catching up")
 
@@ -82,6 +89,8 @@ class RiskAgent:
         await self._running.acquire()
 
     async def _run_cycle(self) -> None:
+        if self._reminder:
+            self._reminder.cancel()
         cycle, claim, arrivals = self.cycle, self.membership.claim, self.inbox.take()
         if claim and (claim is not self._claim or self._limits_may_have_moved(claim, arrivals)):
             await self._take_over(claim)
@@ -94,10 +103,12 @@ class RiskAgent:
         refusals, found = await self.compute(
             lambda: (cycle.apply(arrivals), cycle.check(current) if evaluating else [])
         )
+        self.inbox.checked.set()
         if current:
             self.informed.set()
         if found and claim and (snapshot := cycle.monitor.snapshot):
-            await self.outbox.add(Finding(found, claim, snapshot, arrivals.book_position, self.settings))
+            names = cycle.monitor.credit_names(found)
+            await self.outbox.add(Finding(found, claim, snapshot, arrivals.book_position, self.settings, names))
         checkpoint = await self._checkpoint(arrivals.offsets) if claim and claim.leads else None
         if refusals or checkpoint:
             await self.journal.add(refusals, checkpoint)
@@ -106,28 +117,35 @@ class RiskAgent:
             return
         if found:
             await take_signal(self.outbox.sent, SEND_SECONDS)
-        if not arrivals.book:
-            await self.services.right_of_way.give()
-        self.outlet.add(await self.compute(cycle.publish))
+        hurried = cycle.monitor.hurried
+        if not hurried or found or arrivals.book or cycle.monitor.pressing:
+            self.outlet.add(figures := await self.compute(cycle.publish, routine=not hurried))
+            if figures and arrivals.book:
+                await take_signal(self.outlet.sent, SEND_SECONDS / 4)
         await self.services.right_of_way.give()
-        if self._due("report", max(REPORT_SECONDS / 10 if found else REPORT_SECONDS, self._report_pause)):
-            started = time.monotonic()
-            await self.compute(cycle.report)
-            self._report_pause = min((time.monotonic() - started) / REPORT_SHARE, 4 * REPORT_SECONDS)
-        if cycle.monitor.busy:
-            self.wake()
-        if self._due("train", TRAIN_SECONDS):
-            await self.compute(cycle.train)
-        await self._audit()
+        # A trade that has come in goes before the chores, unless they have had to wait for long.
+        audited = False
+        if self._due("chores", CHORE_SECONDS * self.inbox.has_book):
+            if hurried and self._due("round", ROUND_SECONDS):
+                self.outlet.add(await self.compute(cycle.publish, routine=True))
+            audited = await self.compute(self._do_chores, bool(found), bool(self.inbox))
         self.outlet.add_audits(cycle.take_audits())
+        if audited or cycle.monitor.busy:  # an audit's figure may be beyond the surrogate's bound, and change a status
+            self._reminder = asyncio.get_running_loop().call_later(TICK_SECONDS * bool(arrivals.ticks), self.wake)
 
-    async def _audit(self) -> None:
-        started, pressed = time.monotonic(), self.inbox or self.cycle.monitor.busy
-        if started >= self._next_audit + (AUDIT_SECONDS if pressed else 0):
-            audited = await self.compute(self.cycle.audit)
+    def _do_chores(self, changed: bool, pressed: bool) -> bool:
+        """Returns whether one was an audit."""
+        cycle, started, audited = self.cycle, time.monotonic(), False
+        if self._due("report", max(REPORT_SECONDS / 10 if changed else REPORT_SECONDS, self._report_pause)):
+            cycle.report()
+            self._report_pause = min((time.monotonic() - started) / REPORT_SHARE, 4 * REPORT_SECONDS)
+        elif self._due("train", TRAIN_SECONDS):
+            cycle.train()
+        elif started >= self._next_audit + (AUDIT_PAUSE if pressed or cycle.monitor.busy else 0):
+            audited = cycle.audit()
             self._next_audit = started + (time.monotonic() - started) / AUDIT_SHARE
-            if audited:  # its figure may be beyond the surrogate's bound, and change a status
-                self.wake()
+        cycle.maintain(0.0 if pressed else ANCHOR_SECONDS)
+        return audited
 
     def _limits_may_have_moved(self, claim: Claim, arrivals: Arrivals) -> bool:
         return not claim.whole and any(isinstance(event, Limit) for event in arrivals.book)

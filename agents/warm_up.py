@@ -35,6 +35,7 @@ def warm_up() -> None:
             valuer.revalue(name)
             valuer.exposure(name, START, contributions=True)
         heston.warm_up()
-        # Only a large book reaches this kernel. No row is touched.
-        none = np.zeros(len(valuer.figures.source), np.int64)
-        Drift().leave_behind(valuer.figures, valuer.fleet.bank, none > 0, np.zeros((1, 1)), none)
+        # Only limits and a large book reach these kernels.
+        figures, none = valuer.figures, np.zeros(len(valuer.figures.source), np.int64)
+        figures.peaks(none, figures.pfe > 0)
+        Drift().leave_behind(figures, valuer.fleet.bank, none > 0, np.zeros((1, 1)), none)

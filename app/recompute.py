@@ -2,6 +2,7 @@
 
 import math
 from contextlib import closing
+from dataclasses import replace
 
 import msgspec
 from msgspec import Struct
@@ -45,6 +46,7 @@ def recompute(evidence: Evidence) -> Recomputation:
     snapshot = rebuild(settings.market, evidence.valuation_date, evidence.quotes, evidence.fixings)
     if snapshot is None:
         return Recomputation(breach=breach, value=None, status=None, differences=["no quote is stored"], exposures=[])
+    snapshot = replace(snapshot, id=evidence.snapshot or snapshot.id)
     conventions = Conventions(settings.market)
     with closing(Valuer(conventions, settings.engine, SurrogateSettings(enabled=False))) as valuer:
         monitor = Monitor(conventions, valuer, settings.monitor)

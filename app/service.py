@@ -47,7 +47,7 @@ def serve(settings: Settings, verbose: bool = False) -> None:
     _keep_to(settings.worker.core)
     threadpool_limits(1)  # the matrices are small, and idle BLAS threads spin
     gc.freeze()
-    gc.set_threshold(50_000)  # a batch of ticks is many short-lived objects, none in a cycle
+    gc.set_threshold(50_000, 10, 20_000)  # cycles collect the young as they go; a full collection stops everything
     trainer = TrainerProcess(settings.surrogates.hang_seconds, ModelStore(model_folder(settings)), background=True)
     with closing(Valuer(conventions, settings.engine, settings.surrogates, trainer)) as valuer:
         worker = Worker(

@@ -114,7 +114,7 @@ class TrainerProcess:
                     env=os.environ | ENVIRONMENT,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
-                    process_group=0,  # Ctrl-C is for its owner
+                    start_new_session=True,  # Ctrl-C is for its owner, and Linux shares out the processor by session
                 )
             use_every_core(self.process.pid)
             # A batch is larger than the socket's buffer, so sending to a hung process must time out too.

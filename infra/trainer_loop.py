@@ -5,6 +5,7 @@ import sys
 import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 
 def _end_with_owner() -> None:
@@ -18,6 +19,7 @@ def main(descriptor: int, background: bool) -> None:
         if sys.platform == "linux":  # a waking thread then takes this core at once, and not after a time slice
             with suppress(OSError):
                 os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+                Path("/proc/self/autogroup").write_text("19")  # against other sessions, such as a broker's
     threading.Thread(target=_end_with_owner, daemon=True).start()
     # After lowering the priority, since these imports are slow.
     from xvamon.models.heston.training import Lesson, learn

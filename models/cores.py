@@ -12,3 +12,10 @@ def use_every_core(process: int = 0) -> None:
     if sys.platform == "linux":
         with suppress(OSError):
             os.sched_setaffinity(process, CORES)
+
+
+def use_spare_cores() -> None:
+    """Moves the calling thread off the interpreter's core, if that has one of its own."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setaffinity(0, CORES - os.sched_getaffinity(0) or CORES)

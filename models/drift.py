@@ -1,9 +1,11 @@
 """Which surrogates need not answer on this snapshot.
 
-A pass reads about 250 kB for each netting set, and most are far from any limit. So a live worker leaves a row with its
+A pass reads about 200 kB for each netting set, and most are far from any limit. So a live worker leaves a row with its
 earlier figures, and widens their bounds by what the market's move since then can do. The row is served when that puts a
 limit in doubt, and otherwise in its turn. Nothing is published from a row that is behind.
 """
+
+import math
 
 import numba
 import numpy as np
@@ -17,8 +19,8 @@ from xvamon.models.surrogates.packing import pointer
 from xvamon.models.surrogates.serving import Sheet
 
 TURN = 64
-"""The fewest rows that are served in turn in a cycle. A book of no more is never left behind."""
-OLDEST = 32
+"""A book of no more netting sets is never hurried."""
+OLDEST = 48
 """No row falls further behind than this many snapshots."""
 _LARGEST_MOVE = 0.1
 """About 2.5 bp in rates. After a larger move the slopes at the anchor are no guide."""
@@ -39,20 +41,19 @@ class Drift:
         if len(now) != self._markets.shape[1] or len(touched) != len(self._sizes):
             self._markets, self._sizes = np.full((OLDEST + 1, len(now)), np.nan), np.zeros(len(touched))
         self._markets = np.vstack([now, self._markets[:-1]])
-        sheet = Sheet.of(figures)
-        _widen(sheet, bank.entries, touched, f.unanchored, f.behind, self._sizes, self._markets, weights, party)
+        sheet, moves = Sheet.of(figures), np.square(np.square(now - self._markets))
+        _widen(sheet, bank.entries, touched, f.unanchored, f.behind, self._sizes, moves, weights, party)
 
     def forget(self) -> None:
         """For a snapshot on which every row is served."""
         self._markets[:] = np.nan
 
 
-def in_turn(figures: Figures, urgent: Flags) -> Flags:
-    """The rows that are furthest behind, and as many urgent ones as a cycle can publish."""
+def in_turn(figures: Figures) -> Flags:
+    """The rows that are furthest behind, so that they do not all reach `OLDEST` on one snapshot."""
     chosen = np.zeros(len(figures.behind), np.bool_)
-    chosen[np.flatnonzero(urgent & (figures.behind > 0))[: TURN // 4]] = True
-    chosen[np.argsort(-figures.behind, kind="stable")[: max(TURN, len(figures.rows) // (OLDEST - 2))]] = True
-    return chosen & (figures.behind > 0)
+    chosen[np.argsort(-figures.behind, kind="stable")[: len(figures.rows) // (OLDEST - 2) + 1]] = True
+    return chosen
 
 
 @compiled
@@ -63,7 +64,7 @@ def _widen(
     unanchored: Flags,
     behind: Ints,
     sizes: Floats,
-    markets: Floats,
+    moves: Floats,
     weights: Floats,
     party: Ints,
 ) -> None:
@@ -73,18 +74,20 @@ def _widen(
         if not touched[row] or not entry["inputs"] or sheet.source[row] == _PENDING or unanchored[row] or age > OLDEST:
             continue
         inputs, total = numba.carray(pointer(entry["inputs"]), (5, entry["parameters"]), np.float64), 0.0
-        for p in range(inputs.shape[1]):
-            column = int(inputs[0, p])
-            total += inputs[4, p] * (markets[0, column] - markets[age, column]) ** 4
-        size, allowed = total**0.25, sizes[row] if behind[row] else 0.0
+        columns, relevance, fourth_powers = inputs[0], inputs[4], moves[age]
+        for p in range(len(columns)):
+            total += relevance[p] * fourth_powers[np.uint32(columns[p])]
+        size, allowed = math.sqrt(math.sqrt(total)), sizes[row] if behind[row] else 0.0
         if not size <= _LARGEST_MOVE:
             continue
         if size > allowed:
             scales = numba.carray(pointer(entry["scales"]), (2, entry["dates"]), np.float64)
             loss, further, cva_scale = weights[party[row]], _MARGIN * (size - allowed), 0.0
-            for t in range(entry["dates"]):
-                sheet.pfe_bound[row, t] += further * entry["pfe_scale"]
-                cva_scale += loss[t] * scales[0, t]
+            bound, epe_scale, wider = sheet.pfe_bound[row], scales[0], further * entry["pfe_scale"]
+            for t in range(len(epe_scale)):
+                bound[t] += wider
+            for t in range(len(epe_scale)):
+                cva_scale += loss[t] * epe_scale[t]
             sheet.cva_bound[row] += further * cva_scale
-            sheet.peak_bound[row] += further * entry["pfe_scale"]
+            sheet.peak_bound[row] += wider
         sizes[row], behind[row], sheet.source[row], touched[row] = max(size, allowed), age, _SURROGATE, False

@@ -4,7 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from xvamon.models.arrays import Floats, Ints
+from xvamon.models.arrays import Flags, Floats, Ints
+from xvamon.models.compiled import inner
 
 
 class Source(IntEnum):
@@ -14,6 +15,28 @@ class Source(IntEnum):
     """The row is out of date, and only the reference engine can renew it."""
     SURROGATE = 1
     REFERENCE = 2
+
+
+@inner
+def _weigh(out: Floats, profiles: Floats, rows: Ints, weights: Floats, party: Ints) -> None:
+    for k in range(len(rows)):
+        profile, weight, total = profiles[rows[k]], weights[party[k]], 0.0
+        for date in range(len(profile)):
+            total += profile[date] * weight[date]
+        out[rows[k]] = total
+
+
+@inner
+def _peaks(out: Floats, pfe: Floats, bounds: Floats, rows: Ints, bands: Flags) -> None:
+    """No PFE is negative, so its bits are in the same order as its value, and a maximum of integers vectorises."""
+    for k in range(len(rows)):
+        profile, bound, band = pfe[rows[k]], bounds[rows[k]], bands[k]
+        peak = highest = np.int64(0)
+        for date in range(len(profile)):
+            size, read = abs(profile[date]), np.int64(band[date])
+            peak = max(peak, read * np.float64(size).view(np.int64))
+            highest = max(highest, read * np.float64(abs(size + bound[date])).view(np.int64))
+        out[0, k], out[1, k] = np.int64(peak).view(np.float64), np.int64(highest).view(np.float64)
 
 
 class Figures:
@@ -60,6 +83,20 @@ class Figures:
     def cva_uncorrelated(self) -> Floats:
         uncorrelated: Floats = self.cva - self.at_horizon[:, 0] + self.at_horizon[:, 1]
         return uncorrelated
+
+    def sum_up(self, rows: Ints, party: Ints, weights: Floats, own_weights: Floats) -> None:
+        """From the profiles. `party` is each row's place in `weights`. A row that is behind needs only its CVA."""
+        _weigh(self.cva, self.epe, rows, weights, party)
+        self.cva[rows] += self.at_horizon[rows, 0]
+        rows = rows[self.behind[rows] == 0]
+        _weigh(self.dva, self.ene, rows, own_weights[None], np.zeros_like(rows))
+        self.peak_pfe[rows] = self.pfe[rows].max(axis=1)
+
+    def peaks(self, rows: Ints, bands: Flags) -> Floats:
+        """(2, rows): the largest PFE on each row's dates in `bands`, and the largest that its bounds allow."""
+        out = np.empty((2, len(rows)))
+        _peaks(out, self.pfe, self.pfe_bound, rows, bands)
+        return out
 
     def add(self, netting_set: str) -> int:
         """The netting set's row, new if it has none."""

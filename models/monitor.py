@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from xvamon.models.book import Book, BookEvent
-from xvamon.models.drift import in_turn
+from xvamon.models.drift import TURN, in_turn
 from xvamon.models.figures import Source
 from xvamon.models.limits.scope import check_limit, members, owner_key
 from xvamon.models.limits.watch import LimitWatch, Occasion, Standing
@@ -18,6 +18,7 @@ from xvamon.models.products.resolve import check_product
 from xvamon.models.publication import Publication
 from xvamon.models.settings import MonitorSettings
 from xvamon.models.triage import Triage
+from xvamon.models.upkeep import Upkeep
 from xvamon.models.valuer import Valuer
 from xvamon.schemas.events import Limit, Trade
 from xvamon.schemas.results import Breach
@@ -44,6 +45,7 @@ class Monitor:
 
     A cycle is `check`, which returns the breaches, and then `publish`. Each does some work even with no time left.
     A live caller passes `now`, which turns on the rate limits and the test for a stale market, and expires increases.
+    With a large book it is then hurried, and each of its cycles must end with `maintain`.
     """
 
     def __init__(self, conventions: Conventions, valuer: Valuer, settings: MonitorSettings) -> None:
@@ -59,6 +61,9 @@ class Monitor:
         self._watch = LimitWatch(self.book, valuer, settings.hysteresis)
         self._publication = Publication(valuer, settings)
         self._triage = Triage(valuer, self._watch)
+        self._upkeep = Upkeep(valuer)
+        self.hurried = False
+        """Whether the last check was a live one of a large book."""
         self._owns: Callable[[str], bool] = _always
         self._arranged = False
         self._versions: dict[str, str] = {}
@@ -89,39 +94,78 @@ class Monitor:
         if snapshot is not self.snapshot:
             self._arranged &= self.snapshot is not None and self.snapshot.date == snapshot.date
             self.snapshot = snapshot
-            self.valuer.advance(snapshot, hurried=now is not None)
+            self.valuer.advance(snapshot, hurried=self.hurried and now is not None)
         self._follow_book(snapshot, ts, max(ts, now or ts))
-        valued = self._triage.run(time_left, live=now is not None, confirming=not self.hold_statuses)
-        self._publication.hasten(np.flatnonzero(valued & self.valuer.figures.unanchored).tolist())
+        self.hurried, figures = now is not None and len(self._versions) > TURN, self.valuer.figures
+        valued = self._triage.run(time_left, self.hurried, confirming=not self.hold_statuses)
+        self._publication.hasten(np.flatnonzero(valued & figures.unanchored).tolist())
         if self.hold_statuses:
             return []
         breaches = self._watch.settle(Occasion(ts, snapshot, self._versions, lambda names: self._problems(names, now)))
-        rows = self.valuer.figures.rows
-        self._publication.hasten([rows[name] for breach in breaches for name in breach.book_versions])
+        changed = [figures.rows[name] for breach in breaches for name in breach.book_versions]
+        self._publication.hasten(changed)
+        if self.hurried:  # a status that was in doubt and has held needs tighter bounds, or it will be so again
+            valued[changed] = False
+            self._upkeep.ask(np.flatnonzero(valued & ~figures.unanchored & ~self._watch.table.always_valued).tolist())
         return breaches
 
+    def credit_names(self, breaches: Iterable[Breach]) -> set[str] | None:
+        """The names whose credit quotes the last check's changes of status can depend on. None if any may."""
+        names = {self.valuer.own or ""}
+        for breach in breaches:
+            if breach.quote:
+                return None
+            names.update(self.valuer.position(name).portfolio.counterparty for name in breach.book_versions)
+        return names
+
     def publish(
-        self, ts: datetime, now: datetime | None = None, time_left: Callable[[], bool] = _always
+        self, ts: datetime, now: datetime | None = None, time_left: Callable[[], bool] = _always, routine: bool = True
     ) -> list[Exposure | Sensitivities]:
-        """The figures that are due after the last check. Those that miss the budget stay due."""
+        """The figures that are due after the last check. Those that miss the budget stay due.
+
+        Unless `routine`, only the exposures after a trade, a breach or a shock, whatever the budget.
+        """
         if self.snapshot is None:
             return []
         if self.valuer.figures.behind.any():
-            self.valuer.serve(in_turn(self.valuer.figures, self._publication.urgent))
+            self.valuer.serve(self._publication.candidates(routine))
         farewells, self._farewells = self._farewells, []
         problems = self.common_problems(now)
-        return [*farewells, *self._publication.messages(ts, now, self.snapshot.date, problems, time_left)]
+        return [*farewells, *self._publication.messages(ts, now, self.snapshot.date, problems, time_left, routine)]
+
+    def maintain(self, patience: float = 0.0) -> None:
+        """Serves rows in turn, and installs the anchors that other threads have made, or make within `patience`."""
+        if self.valuer.figures.behind.any():
+            self.valuer.serve(in_turn(self.valuer.figures))
+        if (self.hurried or self._upkeep.busy) and not self._triage.overrun:
+            self._upkeep.run(self._triage.names, self._triage.urgency, patience)
+
+    def audit(self) -> bool:
+        """Has one netting set that a surrogate answers for valued by the reference engine. False if there is none."""
+        if (row := self.valuer.next_to_audit()) is None:
+            return False
+        if self.hurried and not self.valuer.figures.fleeting[row]:
+            self._upkeep.ask([row])
+        else:
+            self.valuer.revalue(self._triage.names[row])
+        return True
 
     def train(self, wait: bool = False) -> None:
         """Offers the netting sets for training, those nearest their limits first, and installs finished networks."""
         rows = np.flatnonzero(self._triage.valued)
-        order = rows[np.argsort(self._watch.demand()[1][rows], kind="stable")]
+        order = rows[np.argsort(self._triage.urgency[rows], kind="stable")]
         self.valuer.train([self._triage.names[row] for row in order.tolist()], wait)
 
     @property
     def busy(self) -> bool:
         """Whether the last cycle ran out of time, so that another is worth running with no new event."""
-        return bool(self._publication.backlog or self.valuer.figures.behind.any() or self._triage.waiting)
+        behind = self.valuer.figures.behind.any()
+        return bool(self._publication.backlog or behind or self._triage.waiting or self._upkeep.busy)
+
+    @property
+    def pressing(self) -> bool:
+        """Whether `publish` has more than routine messages."""
+        return bool(self._farewells or self._publication.candidates(routine=False).any())
 
     def standings(self) -> list[Standing]:
         """Every owned limit's status and utilisation, as of the last check."""

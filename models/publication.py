@@ -15,8 +15,8 @@ from xvamon.schemas.risk import Exposure, Sensitivities
 OUT_OF_DATE = "these figures are out of date: the netting set is waiting for the reference engine"
 NEGLIGIBLE = 0.005
 """In the base currency. No smaller move is material."""
-LEAST_ROUTINE = 8
-"""Other messages that go in every such cycle, so that trades and breaches cannot starve them."""
+CANDIDATES = 30
+"""One row in so many is brought up to date for a round of routine messages, which is about what a round can build."""
 
 
 class _Ledger:
@@ -76,10 +76,11 @@ class Publication:
         self._exposures = _Ledger(valuer.figures, settings, settings.exposure_interval_seconds)
         self._sensitivities = _Ledger(valuer.figures, settings, settings.sensitivity_interval_seconds)
         self._ledgers = self._exposures, self._sensitivities
-        self._express = False
         self._names: dict[int, str] = {}
         self._owned = np.zeros(0, np.bool_)
         self._flagged = np.zeros(0, np.bool_)
+        self._looked_at = np.zeros(0)
+        """By row: when its exposure was last sent, or found not to be due."""
 
     def arrange(self, owned: set[str]) -> None:
         """Publishes these netting sets from now on. Each must have a row in the figures."""
@@ -89,15 +90,21 @@ class Publication:
         self._owned = np.zeros(len(figures.source), np.bool_)
         self._owned[list(self._names)] = True
         self._flagged = np.pad(self._flagged, (0, len(self._owned) - len(self._flagged)))
+        self._looked_at = np.pad(self._looked_at, (0, len(self._owned) - len(self._looked_at)))
         new = [row for row, name in self._names.items() if before.get(row) != name]
         self._flagged[new] = False
         for ledger in self._ledgers:
             ledger.fit()
             ledger.urgent[new], ledger.sent_at[new] = True, 0.0
 
-    @property
-    def urgent(self) -> Flags:
-        return self._owned & self._exposures.urgent
+    def candidates(self, routine: bool) -> Flags:
+        """The rows that the next call of `messages` should find up to date."""
+        valued = self._owned & (self._valuer.figures.source != Source.PENDING)
+        chosen: Flags = valued & self._exposures.urgent
+        if routine:
+            rows = np.flatnonzero(valued)
+            chosen[rows[np.argsort(self._looked_at[rows], kind="stable")[: len(rows) // CANDIDATES + 1]]] = True
+        return chosen
 
     def hasten(self, rows: list[int]) -> None:
         """Has these rows published as soon as they have figures, whether or not those have moved."""
@@ -105,27 +112,36 @@ class Publication:
             ledger.urgent[rows] = True
 
     def messages(
-        self, ts: datetime, now: datetime | None, today: date, problems: list[str], time_left: Callable[[], bool]
+        self,
+        ts: datetime,
+        now: datetime | None,
+        today: date,
+        problems: list[str],
+        time_left: Callable[[], bool],
+        routine: bool,
     ) -> list[Exposure | Sensitivities]:
         """What is due, for as long as there is time. `today` is the valuation date; `problems` apply to all."""
         clock, epoch = (now or ts).timestamp(), hash((today, *problems))
         figures = self._valuer.figures
         pending = figures.source == Source.PENDING
         current = self._owned & ~pending & (figures.behind == 0)
-        due = self._due(current, self._owned & pending, clock, epoch, limited=now is not None)
-        self.backlog = int(np.count_nonzero(due))
         pressing = current & self._exposures.urgent
-        # In a large book these figures last only until the next snapshot, so they go now whatever the budget.
-        fleeting = figures.behind.any() or (pressing & figures.unanchored).any()
-        at_least = np.count_nonzero(pressing) + LEAST_ROUTINE if fleeting else 1
-        # Under load, the exposure after a trade does not wait while others are built. They have the next cycle.
-        self._express = bool(pressing.any() and figures.behind.any() and not self._express)
-        if self._express:
+        if routine:
+            due = self._due(current, self._owned & pending, clock, epoch, limited=now is not None)
+            self._looked_at[current & ~due[0] & ~due[1]] = clock
+            self.backlog = int(np.count_nonzero(due))
+        else:
             due = [pressing, np.zeros_like(pressing)]
+            self.backlog = int(np.count_nonzero(pressing)) + 1  # nothing else has been looked at
+            if not pressing.any():
+                return []
+        # In a large book these figures last only until the next snapshot, so they go now whatever the budget.
+        passing = not routine or figures.behind.any() or (pressing & figures.unanchored).any()
+        at_least = 1 + np.count_nonzero(pressing) * passing
 
         messages: list[Exposure | Sensitivities] = []
         sent: tuple[list[int], list[int]] = [], []
-        for kind, row in self._queue(due, current):
+        for kind, row in self._queue(due, current, clock):
             if len(messages) >= at_least and not time_left():
                 break
             self.backlog -= 1
@@ -141,6 +157,7 @@ class Publication:
             sent[kind].append(row)
         for ledger, rows in zip(self._ledgers, sent, strict=True):
             ledger.record(np.array(rows, np.int64), clock, epoch)
+        self._looked_at[sent[0] + sent[1]] = clock
         return messages
 
     def _due(self, current: Flags, outdated: Flags, clock: float, epoch: int, limited: bool) -> list[Flags]:
@@ -154,14 +171,15 @@ class Publication:
         due[0] |= outdated & (exposures.sent_at > 0) & (np.abs(clock - exposures.sent_at) >= wait)
         return due
 
-    def _queue(self, due: list[Flags], current: Flags) -> Iterator[tuple[int, int]]:
-        """(kind, row): exposures after a trade or a breach, then their sensitivities, then the longest overdue."""
+    def _queue(self, due: list[Flags], current: Flags, clock: float) -> Iterator[tuple[int, int]]:
+        """(kind, row): exposures after a trade or a breach, their sensitivities, heartbeats, and then those that have
+        waited for the most of their intervals."""
         kinds, rows = np.nonzero(due)
-        overdue = [
-            np.where(ledger.urgent & current, kind - 2, ledger.sent_at + ledger.interval)
-            for kind, ledger in enumerate(self._ledgers)
-        ]
-        order = np.argsort(np.array(overdue)[kinds, rows], kind="stable")
+        ages = np.abs(clock - np.array([ledger.sent_at for ledger in self._ledgers])[kinds, rows])
+        urgent = np.array([ledger.urgent & current for ledger in self._ledgers])[kinds, rows]
+        intervals = np.array([max(ledger.interval, 1e-3) for ledger in self._ledgers])[kinds]
+        rank = np.where(urgent, kinds, np.where(ages >= self._settings.heartbeat_seconds, 2, 3))
+        order = np.lexsort((np.where(urgent, 0, -ages / intervals), rank))
         return zip(kinds[order].tolist(), rows[order].tolist(), strict=True)
 
     def _flag(self, row: int, ts: datetime, clock: float, problems: list[str]) -> Exposure:

@@ -22,6 +22,7 @@ class Counterparties:
 
     def __init__(self) -> None:
         self._rows: dict[str, int] = {}
+        self._names: tuple[str, ...] = ()
         self._credit: Credit | None = None
         self._firms = _NO_FIRMS
         self._days = np.zeros(0, np.int64)
@@ -38,7 +39,9 @@ class Counterparties:
         first = len(self.known) if credit is self._credit and days is self._days and firms is self._firms else 0
         if first == len(self._rows):
             return None
-        names = list(self._rows)[first:]
+        if len(self._names) != len(self._rows):
+            self._names = tuple(self._rows)
+        names = self._names[first:]
         survival = credit.survival(names, days)
         weights, known = loss_weights(survival, credit.recovery(names)), np.ones(len(names), np.bool_)
         problems: list[tuple[str, ...]] = self.problems[:first] + [()] * len(names)

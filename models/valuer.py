@@ -12,10 +12,11 @@ from xvamon.models.arrays import Flags, Floats, Ints, Singles
 from xvamon.models.chains import Chains
 from xvamon.models.cores import CORES, use_every_core
 from xvamon.models.derivatives import Derivatives
-from xvamon.models.drift import TURN, Drift
+from xvamon.models.drift import Drift
 from xvamon.models.exposure.adjustments import OwnSide, accrued
 from xvamon.models.exposure.engine import Detail, Valuation, value
 from xvamon.models.exposure.grid import profile_days
+from xvamon.models.exposure.layout import EPE, PFE
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import Plan, plan_of
 from xvamon.models.exposure.settings import EngineSettings
@@ -24,15 +25,19 @@ from xvamon.models.heston.school import School
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.portfolio import Portfolio
-from xvamon.models.positions import Change, Position
-from xvamon.models.reports import Report, error_bound
+from xvamon.models.positions import Change, Claimed, Errand, Position
+from xvamon.models.reports import Report
 from xvamon.models.standing import Counterparties, market_problems, own_problems
 from xvamon.models.surrogates.coaching import Trainer
 from xvamon.models.surrogates.fleet import Audit, Fleet
 from xvamon.models.surrogates.settings import SurrogateSettings
+from xvamon.models.surrogates.space import far_apart
 from xvamon.schemas.risk import Exposure, Sensitivities
 
-_WORTH_ANCHORING = 0.25
+_OUTDATING_MOVE = 0.25
+"""About 6 bp in rates."""
+_FEW = 3
+"""So many runs take less time in turn than it takes to hand them to other threads."""
 _THREADS = min(len(CORES), 8)
 
 
@@ -46,7 +51,7 @@ class Valuer:
         surrogates: SurrogateSettings,
         trainer: Trainer | None = None,
     ) -> None:
-        self.figures = Figures()
+        self.figures, self.own = Figures(), engine.own
         self.fleet = Fleet(engine, trainer if surrogates.train else None)
         self.school = School(engine, surrogates, trainer)
         self._conventions, self._engine, self._surrogates = conventions, engine, surrogates
@@ -58,6 +63,7 @@ class Valuer:
         self._counterparties = Counterparties()
         self._party: Ints = np.zeros(0, np.int64)
         self._snapshot: Snapshot
+        self._unanchored_on: Snapshot
         self._report: Report
         self._derivatives: Derivatives
         self.growth: Floats = np.ones(1)
@@ -69,10 +75,11 @@ class Valuer:
 
     def put(self, portfolio: Portfolio, plan: Plan | None = None) -> None:
         """Adds a netting set, or replaces its trades and terms. `plan` must hold on the present snapshot."""
-        row = self.figures.add(portfolio.id)
-        if portfolio.id in self._positions:
-            self._forget(self._positions[portfolio.id])
-        self._positions[portfolio.id] = Position(portfolio, row, plan)
+        row, earlier = self.figures.add(portfolio.id), None
+        if before := self._positions.get(portfolio.id):
+            earlier = before.plan or before.earlier
+            self._forget(before)
+        self._positions[portfolio.id] = Position(portfolio, row, plan, earlier)
         if len(self._party) < len(self.figures.npv):
             self._party = np.append(self._party, np.zeros(len(self.figures.npv) - len(self._party), np.int64))
         self._party[row] = self._counterparties.row(portfolio.counterparty)
@@ -104,7 +111,7 @@ class Valuer:
     def _forget(self, position: Position) -> None:
         self._follow(position, None)
         self._sloped.discard(position)
-        position.plan = position.wrong_way = None
+        position.plan = position.earlier = position.wrong_way = None
         self._outdate(position)
 
     def _outdate(self, position: Position) -> None:
@@ -136,7 +143,7 @@ class Valuer:
             figures.set_days(profile_days(snapshot.date, self._engine.dates))
         self._snapshot, self._started = snapshot, True
         for position in self._positions.values() if change.may_outdate_plans else ():
-            if position.plan and change.outdates(position.plan):
+            if (plan := position.plan or position.earlier) and change.outdates(plan):
                 self._forget(position)
         for position in self._positions.values() if (firms := change.firms()) else ():
             if position.portfolio.counterparty in firms:
@@ -148,6 +155,7 @@ class Valuer:
             touched[list(rows)] = change.moves(reads)
             for row in rows if change.recorrelates(reads) else ():
                 self.fleet.bank.remove(row)
+                figures.unanchored[row] = False
             if (problems := market_problems(reads, snapshot)) != self._market_problems[reads]:
                 self._market_problems[reads] = problems
                 figures.problems_version[list(rows)] += 1
@@ -165,8 +173,10 @@ class Valuer:
             touched |= figures.source == Source.SURROGATE  # the bound on CVA depends on credit too
         self.growth, weights = np.exp(accrued(snapshot.blocks.get(curve), figures.days)), self._counterparties.weights
         touched |= figures.behind > 0
-        hurried = hurried and len(bank.served) > TURN
-        self.chains.advance(snapshot, bank.parameters.values if hurried else None)
+        if not figures.unanchored.any() or far_apart(self._unanchored_on, snapshot, _OUTDATING_MOVE):
+            self._unanchored_on = snapshot
+            figures.unanchored &= ~touched  # their figures no longer say how near their limits are
+        self.chains.advance(snapshot, bank.parameters.values if hurried and bank.served else None)
         if hurried:
             self._drift.leave_behind(figures, bank, touched, weights, self._party)
         else:
@@ -200,10 +210,7 @@ class Valuer:
 
     def _sum_up(self, rows: slice | Ints) -> None:
         figures, party = self.figures, self._party[rows]
-        figures.cva[rows] = np.einsum("rd,rd->r", figures.epe[rows], self._counterparties.weights[party])
-        figures.cva[rows] += figures.at_horizon[rows, 0]
-        figures.dva[rows] = np.einsum("rd,d->r", figures.ene[rows], self._report.own.weights)
-        figures.peak_pfe[rows] = figures.pfe[rows].max(axis=1)
+        figures.sum_up(np.arange(len(self._party))[rows], party, self._counterparties.weights, self._report.own.weights)
         figures.partial[rows] = figures.unpriced[rows] | ~self._counterparties.known[party]
 
     def revalue(self, *netting_sets: str, anchor: bool = True, by_network: bool = False) -> None:
@@ -216,11 +223,13 @@ class Valuer:
         positions, snapshot = [self._positions[name] for name in netting_sets], self._snapshot
         self._renew_credit()
         if behind := [position.row for position in positions if self.figures.behind[position.row]]:
-            self.serve(np.isin(np.arange(len(self._party)), behind))  # an audit compares figures of one snapshot
+            self.serve(self._flags(behind))  # an audit compares figures of one snapshot
         detail = Detail.DERIVATIVES if self._surrogates.enabled and anchor else Detail.VALUES
 
         def planned(position: Position) -> Position:
-            position.plan = position.plan or plan_of(position.portfolio, snapshot, self._conventions, self.figures.days)
+            if not position.plan:
+                terms = position.portfolio, snapshot, self._conventions, self.figures.days, position.earlier
+                position.plan, position.earlier = plan_of(*terms), None
             return position
 
         def run(position: Position) -> Valuation | None:
@@ -233,51 +242,90 @@ class Valuer:
             return value(plan, snapshot, self._engine, detail) if plan else None
 
         # Only the engine, which is compiled and changes nothing, runs in other threads.
-        valuations = (self._threads.map if len(positions) > 1 else map)(run, map(planned, positions))
+        valuations = (self._threads.map if len(positions) > _FEW else map)(run, map(planned, positions))
         for position, valuation in zip(positions, valuations, strict=True):
             self._accept(position, valuation, detail)
+
+    def _flags(self, rows: list[int]) -> Flags:
+        flags = np.zeros(len(self._party), np.bool_)
+        flags[rows] = True
+        return flags
 
     def _accept(self, position: Position, valuation: Valuation | None, detail: Detail) -> None:
         figures, snapshot, netting_set, plan = self.figures, self._snapshot, position.portfolio.id, position.plan
         assert plan
         row, problems, bank = position.row, self.problems(netting_set), self.fleet.bank
-        audited, served = figures.source[row] == Source.SURROGATE, bank.served.get(row)
-        cva, peak_pfe, bound = figures.cva[row], figures.peak_pfe[row], error_bound(figures, row)
+        claimed = Claimed.of(figures, row)
 
         self._follow(position, valuation)
         self._sloped.add(position)
         position.enter(figures, snapshot, self._conventions, self._engine)
         self._sum_up(slice(row, row + 1))
         fleeting = figures.fleeting[row] = bool(position.wrong_way or (valuation and valuation.overlay))
-        figures.unanchored[row] = bool(valuation and self._surrogates.enabled and not (detail or audited or fleeting))
         figures.problems_version[row] += self.problems(netting_set) != problems
+        true = float(figures.cva[row]), float(figures.peak_pfe[row])
+        sound = claimed is not None and self._audit(position, snapshot, claimed, *true)
+        anchorable = bool(valuation and self._surrogates.enabled and position.finite and not fleeting)
+        figures.unanchored[row] = anchorable and not (detail or sound)
 
-        if audited:
-            kind = "anchor" if served and not served.surrogate.curvature.network else "network"
-            true_cva, true_pfe = float(figures.cva[row]), float(figures.peak_pfe[row])
-            by_cva, by_pfe = (
-                (true_cva, float(cva - true_cva), bound.cva),
-                (true_pfe, float(peak_pfe - true_pfe), bound.peak_pfe),
-            )
-            audit = Audit(netting_set, snapshot.id, kind, *by_cva, *by_pfe)
-            if served:
-                self.fleet.record(audit)
-                figures.unanchored[row] = not detail and audit.excess > 1
-            else:
-                self.fleet.audits.append(audit)
-                if audit.excess > 1 and plan.simulated:
-                    self.school.shun(plan.simulated)
         if position.wrong_way:
             self.fleet.drop(netting_set)
         elif valuation and fleeting:
             self.school.enter(figures, row, valuation, snapshot, self.loss_weights(row))
-        elif valuation and plan.simulated and detail and position.finite:
-            self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, self.loss_weights(row))
-            bank.note_figures(row, figures.cva[row], figures.peak_pfe[row])
+        elif valuation and plan.simulated and anchorable and detail:
+            self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, self.loss_weights(row), snapshot)
+            bank.note_figures(row, *true)
             # The surrogate now holds the Jacobian, in half the memory.
             position.valuation = replace(valuation, out=valuation.out._replace(jacobian=np.zeros((0, 0, 0))))
-        elif detail or not (valuation and self._surrogates.enabled) or not position.finite:
+        elif not anchorable:
             bank.remove(row)
+
+    def _audit(self, position: Position, snapshot: Snapshot, claimed: Claimed, cva: float, peak_pfe: float) -> bool:
+        """Records a surrogate's errors, and returns whether they are within its bounds."""
+        served = self.fleet.bank.served.get(position.row)
+        kind = "anchor" if served and not served.surrogate.curvature.network else "network"
+        by_cva = cva, claimed.cva - cva, claimed.cva_bound
+        by_pfe = peak_pfe, claimed.peak_pfe - peak_pfe, claimed.peak_pfe_bound
+        audit = Audit(position.portfolio.id, snapshot.id, kind, *by_cva, *by_pfe)
+        if served:
+            self.fleet.record(audit)
+        else:
+            self.fleet.audits.append(audit)
+            if audit.excess > 1 and position.plan and position.plan.simulated:
+                self.school.shun(position.plan.simulated)
+        return audit.excess <= 1
+
+    def begin(self, netting_set: str) -> Errand:
+        """For a row that has an anchor, or is `unanchored`. Pass what the errand gives to `finish`."""
+        position = self._positions[netting_set]
+        assert position.plan
+        self.serve(self._flags([row := position.row]))
+        weights, claimed = self.loss_weights(row).copy(), Claimed.of(self.figures, row)
+        return Errand(position, position.plan, self._snapshot, self._engine, weights, claimed)
+
+    def finish(self, errand: Errand, valuation: Valuation) -> None:
+        """Audits and anchors on the errand's snapshot, unless the netting set or its model has changed since."""
+        position, plan, row, figures = errand.position, errand.plan, errand.position.row, self.figures
+        if position.plan is not plan or position.firm(self._snapshot) or not (plan.simulated and position.valuation):
+            return
+        if errand.snapshot is self._snapshot:
+            self._accept(position, valuation, Detail.DERIVATIVES)
+            return
+        if Change(errand.snapshot, self._snapshot).recorrelates(valuation.reads) or not position.finite:
+            return
+        if not np.isfinite(valuation.out.measures).all() or valuation.converged != position.valuation.converged:
+            self._outdate(position)  # so that its problems are found afresh
+            return
+        epe, pfe = np.maximum(valuation.out.measures[[EPE, PFE]], 0)
+        true = float(errand.weights[: len(epe)] @ epe), float(pfe.max())
+        if errand.claimed and row in self.fleet.bank.served:
+            self._audit(position, errand.snapshot, errand.claimed, *true)
+        self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, errand.weights, errand.snapshot)
+        self.fleet.bank.note_figures(row, *true)
+        figures.unanchored[row] = False
+        if figures.source[row] != Source.REFERENCE:
+            self._serve(self._flags([row]))
+            self._sum_up(slice(row, row + 1))
 
     def loss_weights(self, row: int) -> Floats:
         return self._counterparties.weights[self._party[row]]
@@ -298,18 +346,14 @@ class Valuer:
             self.school.submit()
             self.school.collect(wait)
 
-    def audit(self) -> bool:
-        """Revalues one row that a surrogate answers for: by turns, the most strained and the next in line."""
+    def next_to_audit(self) -> int | None:
+        """A row that a surrogate answers for: by turns, the most strained and the next in line."""
         rows = np.flatnonzero(self.figures.source == Source.SURROGATE)
         if not len(rows):
-            return False
+            return None
         self._audit_turn += 1
         strained = self.fleet.bank.entries["strain"][rows].argmax()
-        row = rows[strained if self._audit_turn % 2 else self._audit_turn // 2 % len(rows)]
-        # Under load, a surrogate with room to spare is only checked, which holds up the ticks a third as long.
-        anchor = not self.figures.behind.any() or self.fleet.bank.entries["strain"][row] > _WORTH_ANCHORING
-        self.revalue(next(name for name, other in self.figures.rows.items() if other == row), anchor=bool(anchor))
-        return True
+        return int(rows[strained if self._audit_turn % 2 else self._audit_turn // 2 % len(rows)])
 
     def close(self) -> None:
         self._threads.shutdown()

@@ -15,6 +15,8 @@ from xvamon.streams.topics import Offsets, consumer_options
 
 QUIET_MS = 8
 """Ticks with one `ts` are taken to be complete after this long a silence."""
+FETCH_MS = 12
+"""Allowed beyond that for a fetch that has yet to be sent."""
 LONGEST_BURST = 0.1
 LONGEST_BACKLOG = 1.0
 """Seconds for which ticks are gathered while more with their `ts` arrive, and while the broker has more."""
@@ -36,7 +38,9 @@ class TickReader:
     """Keeps ticks with one `ts` together where it can, since half of a curve's move is a market that never was."""
 
     def __init__(self, settings: KafkaSettings, future_tolerance: float) -> None:
-        self._consumer = AIOKafkaConsumer(**consumer_options(settings))
+        # A reset of its own would hide that ticks were deleted before they were read.
+        self._consumer = AIOKafkaConsumer(**consumer_options(settings) | {"auto_offset_reset": "none"})
+        self.resting = False
         self._future_tolerance = future_tolerance
         self._gathered = Ticks()
         self._since = 0.0
@@ -56,12 +60,20 @@ class TickReader:
         for place, offset in self.positions.items():
             self._consumer.seek(TopicPartition(*place), offset)
 
+    def rest(self) -> None:
+        """Fetches nothing until the next `read`. A fetch costs as much as two hundred ticks."""
+        if not self._note_positions():
+            self._consumer.pause(*self._consumer.assignment())
+            self.resting = True
+
     async def read(self) -> Ticks | None:
-        """The next batch, or None if there is none yet."""
+        """The next batch, or None if there is none yet. Raises OffsetOutOfRangeError if `positions` are gone."""
         gathered = self._gathered
         if idle := not gathered.accepted:
             self._since = float("inf")
-        fetched = await self._consumer.getmany(timeout_ms=250 if idle else QUIET_MS, max_records=CHUNK)
+        patience, self.resting = 250 if idle else QUIET_MS + FETCH_MS * self.resting, False
+        self._consumer.resume(*self._consumer.paused())
+        fetched = await self._consumer.getmany(timeout_ms=patience, max_records=CHUNK)
         now = time.monotonic()
         self._since = min(self._since, now)
         for records in fetched.values():

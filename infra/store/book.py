@@ -8,10 +8,10 @@ from functools import cache
 from typing import Any
 
 import msgspec
-from sqlalchemy import JSON, Connection, Select, Text, bindparam, cast, column, exists, func, select, update
+from sqlalchemy import Connection, Select, Text, bindparam, cast, exists, func, select, update
 from sqlalchemy.dialects.postgresql import Insert, insert
 
-from xvamon.infra.store.database import Lock, among, lock
+from xvamon.infra.store.database import Lock, among, inserting, lock
 from xvamon.infra.store.tables import book_events, book_offsets
 from xvamon.models.book import BookEvent
 from xvamon.schemas.codec import encode
@@ -49,10 +49,7 @@ def append(connection: Connection, events: Sequence[tuple[BookEvent, str]]) -> N
 
 @cache
 def _appending(names: tuple[str, ...]) -> Insert:
-    """The rows travel as one parameter, which costs the client far less than a placeholder for each value."""
-    columns = [column(name, book_events.c[name].type) for name in names]
-    given = func.json_to_recordset(bindparam("rows", type_=JSON)).table_valued(*columns).render_derived(with_types=True)
-    return insert(book_events).from_select(list(names), select(given)).on_conflict_do_nothing()
+    return inserting(book_events, names).on_conflict_do_nothing()
 
 
 def _row(event: BookEvent, source: str) -> dict[str, Any]:

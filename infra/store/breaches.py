@@ -1,7 +1,7 @@
 """Changes of status, with what recomputes them. The table is also the outbox from which they are published."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import lru_cache
@@ -22,6 +22,9 @@ from xvamon.schemas.results import Breach
 
 _COLUMNS = ("sequence", "id", "status", "metric", "netting_set", "counterparty", "value", "amount", "utilisation", "ts")
 _MESSAGES = select(cast(breaches.c.message, Text))
+_ADD_BREACHES = insert(breaches).on_conflict_do_nothing().returning(breaches.c.id)
+_ADD_SNAPSHOT = insert(snapshots).on_conflict_do_nothing()
+_CREDIT = "CDS/", "HAZARD/", "RECOVERY/"
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Finding:
     book_position: int
     settings: bytes
     """The settings that bear on a figure, as JSON."""
+    credit_names: Container[str] | None = None
+    """Only these names' credit quotes are stored, since the others' are most of a large market. By default, all."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,9 @@ class Evidence:
     fixings: dict[str, dict[date, float]]
     book: list[BookEvent]
     settings: str
+    snapshot: str | None = None
+    """The id of the snapshot that the quotes were taken from, if the row's digest vouches for them. If it does not,
+    they must be all of that snapshot's, and so give its id again."""
 
 
 class Unpublished(NamedTuple):
@@ -68,7 +76,7 @@ def add(connection: Connection, finding: Finding) -> None:
         | {"claim": claim.id, **shared}
         for breach in finding.breaches
     ]
-    new = connection.execute(insert(breaches).on_conflict_do_nothing().returning(breaches.c.id), rows).all()
+    new = connection.execute(_ADD_BREACHES, rows).all()
     if len(new) < len(rows):  # in order only if this repeats a commit whose answer was lost
         ids = [breach.id for breach in finding.breaches]
         found = select(breaches.c.id, breaches.c.claim).where(among(breaches.c.id, ids))
@@ -84,19 +92,26 @@ def _check_not_moved(connection: Connection, finding: Finding) -> None:
 
 
 def _add_snapshot(connection: Connection, finding: Finding) -> str:
-    snapshot = finding.snapshot
-    digest = hashlib.sha256(snapshot.id.encode() + finding.settings).hexdigest()[:32]
+    snapshot, names = finding.snapshot, finding.credit_names
+    pairs = snapshot.quotes.items() if names is not None else ()
+    needed = {key: value for key, value in pairs if not key.startswith(_CREDIT) or key.split("/")[1] in (names or ())}
+    quotes, fixings = msgspec.json.encode(needed or snapshot.quotes), msgspec.json.encode(snapshot.fixings)
     row = {
-        "digest": digest,
+        "digest": (digest := _digest(snapshot.id, snapshot.date, quotes, fixings, finding.settings)),
         "snapshot": snapshot.id,
         "ts": snapshot.ts,
         "valuation_date": snapshot.date,
-        "quotes": snapshot.quotes,
-        "fixings": snapshot.fixings,
+        "quotes": msgspec.Raw(quotes),
+        "fixings": msgspec.Raw(fixings),
         "settings": msgspec.Raw(finding.settings),
     }
-    connection.execute(insert(snapshots).on_conflict_do_nothing(), row)
+    connection.execute(_ADD_SNAPSHOT, row)
     return digest
+
+
+def _digest(snapshot_id: str, today: date, *parts: bytes) -> str:
+    """It ties the stored text to the snapshot's id, which part of the quotes cannot reproduce."""
+    return hashlib.sha256(b"\n".join([f"{snapshot_id} {today}".encode(), *parts])).hexdigest()[:32]
 
 
 def latest(connection: Connection) -> list[Breach]:
@@ -124,16 +139,24 @@ def recent(
 
 def evidence(connection: Connection, breach_id: str) -> Evidence | None:
     row, market = breaches.c, snapshots.c
-    wanted = row.book_position, market.valuation_date, market.quotes, market.fixings, cast(market.settings, Text)
+    texts = (cast(column, Text) for column in (market.quotes, market.fixings, market.settings))
+    wanted = row.book_position, market.digest, market.snapshot, market.valuation_date, *texts
     found = connection.execute(select(*wanted).join_from(breaches, snapshots).where(row.id == breach_id)).first()
     if found is None:
         return None
-    position, today, quotes, fixings, settings = found
+    position, digest, snapshot_id, today, quotes, fixings, settings = found
     (breach,) = _messages(connection, _MESSAGES.where(row.id == breach_id))
     before = _messages(connection, _MESSAGES.where(row.limit_id == breach.limit, row.sequence == breach.sequence - 1))
-    fixings = msgspec.convert(fixings, dict[str, dict[date, float]])
+    intact = digest == _digest(snapshot_id, today, quotes.encode(), fixings.encode(), settings.encode())
     return Evidence(
-        breach, next(iter(before), None), today, quotes, fixings, book.as_of(connection, position), settings
+        breach,
+        next(iter(before), None),
+        today,
+        msgspec.json.decode(quotes),
+        msgspec.json.decode(fixings, type=dict[str, dict[date, float]]),
+        book.as_of(connection, position),
+        settings,
+        snapshot_id if intact else None,
     )
 
 

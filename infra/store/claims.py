@@ -3,10 +3,12 @@
 import zlib
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, delete, func, insert, or_, select
+from sqlalchemy import Connection, bindparam, delete, func, insert, or_, select
 
 from xvamon.infra.store.database import Lock, lock
 from xvamon.infra.store.tables import claims
+
+_HOLD = select(claims.c.id).where(claims.c.id == bindparam("claim")).with_for_update(read=True, key_share=True)
 
 
 class FencedError(Exception):
@@ -53,6 +55,5 @@ def take(connection: Connection, worker: str, partitions: frozenset[int], count:
 
 def hold(connection: Connection, claim: Claim) -> None:
     """Keeps the claim from being revoked until the transaction ends. Raises FencedError if it already has been."""
-    held = select(claims.c.id).where(claims.c.id == claim.id).with_for_update(read=True, key_share=True)
-    if connection.scalar(held) is None:
+    if connection.scalar(_HOLD, {"claim": claim.id}) is None:
         raise FencedError(f"claim {claim.id} has been revoked")

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from enum import IntEnum
+from functools import cache
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -17,11 +18,14 @@ from alembic.util import CommandError
 from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import (
     ARRAY,
+    JSON,
     ColumnElement,
     Connection,
     Table,
     Text,
     any_,
+    bindparam,
+    column,
     create_engine,
     event,
     exc,
@@ -30,7 +34,7 @@ from sqlalchemy import (
     select,
     text,
 )
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.dialects.postgresql import Insert, insert
 
 from xvamon.infra.settings import DatabaseSettings
 
@@ -93,12 +97,24 @@ def among(column: ColumnElement[str], names: Sequence[str]) -> ColumnElement[boo
     return column == any_(literal(list(names), ARRAY(Text)))
 
 
+@cache
+def inserting(table: Table, names: tuple[str, ...]) -> Insert:
+    """Its rows travel as one parameter, `rows`, which costs the client far less than a placeholder for each value."""
+    columns = [column(name, table.c[name].type) for name in names]
+    given = func.json_to_recordset(bindparam("rows", type_=JSON)).table_valued(*columns).render_derived(with_types=True)
+    return insert(table).from_select(list(names), select(given))
+
+
+def overwriting(new: Insert, where: ColumnElement[bool] | None = None) -> Insert:
+    """The insert, over any row with the same primary key."""
+    changed = {x.name: new.excluded[x.name] for x in new.table.columns if not x.primary_key}
+    return new.on_conflict_do_update(index_elements=list(new.table.primary_key), set_=changed, where=where)
+
+
 def replace_rows(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
     """Inserts rows, over any with the same primary key."""
     if rows:
-        new = insert(table)
-        changed = {column.name: new.excluded[column.name] for column in table.columns if not column.primary_key}
-        connection.execute(new.on_conflict_do_update(constraint=table.primary_key, set_=changed), rows)
+        connection.execute(overwriting(insert(table)), rows)
 
 
 def migrate(connection: Connection) -> None:

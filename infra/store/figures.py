@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from functools import cache
 
-from sqlalchemy import Connection, delete, exists, func
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy import Connection, Table, delete, exists, func
+from sqlalchemy.dialects.postgresql import Insert, insert
 
 from xvamon.infra.settings import DatabaseSettings
 from xvamon.infra.store import claims
-from xvamon.infra.store.database import replace_rows
+from xvamon.infra.store.database import inserting, overwriting
 from xvamon.infra.store.tables import dead_letters, exposure_history, exposures, sensitivities, surrogate_audits
 from xvamon.models.surrogates.fleet import Audit
 from xvamon.schemas.risk import Exposure, Sensitivities
@@ -33,9 +34,14 @@ def write(
             history.append(row | {"period": _period(figure.ts, history_interval)})
         else:
             deltas.append({"netting_set": figure.netting_set, "ts": figure.ts, "message": figure})
-    replace_rows(connection, exposures, latest)
-    replace_rows(connection, exposure_history, history)
-    replace_rows(connection, sensitivities, deltas)
+    for table, rows in (exposures, latest), (exposure_history, history), (sensitivities, deltas):
+        if rows:
+            connection.execute(_replacing(table, tuple(rows[0])), {"rows": rows})
+
+
+@cache
+def _replacing(table: Table, names: tuple[str, ...]) -> Insert:
+    return overwriting(inserting(table, names))
 
 
 def write_audits(connection: Connection, audits: Sequence[tuple[datetime, Audit]], history_interval: float) -> None:
@@ -44,10 +50,8 @@ def write_audits(connection: Connection, audits: Sequence[tuple[datetime, Audit]
         audit._asdict() | {"ts": ts, "period": _period(ts, history_interval), "excess": audit.excess}
         for ts, audit in sorted(audits, key=lambda pair: pair[1].netting_set)
     ]
-    table, new = surrogate_audits, insert(surrogate_audits)
-    changed = {column.name: new.excluded[column.name] for column in table.columns if not column.primary_key}
-    worse = new.excluded.excess > table.c.excess
-    connection.execute(new.on_conflict_do_update(constraint=table.primary_key, set_=changed, where=worse), rows)
+    new = insert(surrogate_audits)
+    connection.execute(overwriting(new, where=new.excluded.excess > surrogate_audits.c.excess), rows)
 
 
 def _period(ts: datetime, seconds: float) -> datetime:

@@ -18,8 +18,9 @@ class Adjustments(NamedTuple):
 
 def loss_weights(survival: Floats, recovery: Floats) -> Floats:
     """(1 - R) × PD(tᵢ₋₁, tᵢ): (names, dates), zero today."""
-    weights = np.zeros_like(survival)
-    np.subtract(survival[:, :-1], survival[:, 1:], out=weights[:, 1:])
+    weights = np.empty(survival.shape)
+    np.subtract(survival.ravel()[:-1], survival.ravel()[1:], out=weights.ravel()[1:])  # in one run, not row by row
+    weights[:, 0] = 0
     weights *= 1 - recovery[:, None]
     return weights
 

@@ -20,6 +20,7 @@ from xvamon.models.portfolio import Portfolio
 from xvamon.models.products.claims import Claim
 from xvamon.models.products.context import Context
 from xvamon.models.products.resolve import resolve
+from xvamon.schemas.products import Product
 
 _TRADES_NAMED = 5
 
@@ -47,6 +48,8 @@ class Plan:
     """Whether a trade is left out."""
     fixings: dict[str, tuple[Ints, Floats]] = field(default_factory=dict)
     """By index: the ordinals of the fixings that were looked up, and their rates or NaN."""
+    claims: dict[str, tuple[Product, list[Claim]]] = field(default_factory=dict)
+    """By trade, for the plan of the netting set's next version. Empty if any trade raised a doubt."""
 
     def holds_for_fixings(self, snapshot: Snapshot, index: str) -> bool:
         days, rates = self.fixings.get(index, ((), ()))
@@ -63,17 +66,26 @@ class Resolved:
     trade_ids: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     unpriced: bool = False
+    by_trade: dict[str, tuple[Product, list[Claim]]] = field(default_factory=dict)
 
 
-def resolve_portfolio(portfolio: Portfolio, snapshot: Snapshot, conventions: Conventions) -> Resolved:
-    """Leaves out, and names, the trades that this market cannot price."""
+def resolve_portfolio(
+    portfolio: Portfolio, snapshot: Snapshot, conventions: Conventions, earlier: Plan | None = None
+) -> Resolved:
+    """Leaves out, and names, the trades that this market cannot price. `earlier` must still hold on the snapshot."""
     context = Context(conventions, snapshot.date.toordinal(), snapshot.fixings, snapshot.equity_currencies)
     out, left_out = Resolved(context), defaultdict(list)
     known: Answers = {}
     under_heston = heston_factors(snapshot)
-    for trade_id in sorted(portfolio.trades):
+    kept = earlier.claims if earlier else {}
+    for index, (days, rates) in earlier.fixings.items() if earlier and kept else ():
+        pairs = zip(days.tolist(), rates.tolist(), strict=True)
+        context.read[index] = {day: None if math.isnan(rate) else rate for day, rate in pairs}
+    for trade_id, product in sorted(portfolio.trades.items()):
         try:
-            claims = resolve(portfolio.trades[trade_id], context)
+            before, claims = kept.get(trade_id, (None, []))
+            claims = claims if before is product else resolve(product, context)
+            out.by_trade[trade_id] = product, claims
             claims = claims + bridges(claims, snapshot) if under_heston else claims
             reason = lacking(claims, snapshot, conventions, known)
         except (ValueError, LookupError) as error:
@@ -102,8 +114,10 @@ def margin_of(portfolio: Portfolio) -> Margin:
     return Margin(*thresholds, float(csa.independent_amount), csa.mpor_days, balance)
 
 
-def plan_of(portfolio: Portfolio, snapshot: Snapshot, conventions: Conventions, grid: Ints) -> Plan:
-    resolved, margin = resolve_portfolio(portfolio, snapshot, conventions), margin_of(portfolio)
+def plan_of(
+    portfolio: Portfolio, snapshot: Snapshot, conventions: Conventions, grid: Ints, earlier: Plan | None = None
+) -> Plan:
+    resolved, margin = resolve_portfolio(portfolio, snapshot, conventions, earlier), margin_of(portfolio)
     problems = tuple(resolved.problems)
     if portfolio.balance and not (portfolio.csa and resolved.claims):
         problems += (f"the collateral balance is not counted: there is no {'live trade' if portfolio.csa else 'CSA'}",)
@@ -117,4 +131,5 @@ def plan_of(portfolio: Portfolio, snapshot: Snapshot, conventions: Conventions, 
     book = schedule_of(gathered, looks)
     underlyings, doubts = underlyings_of(gathered.scope, book.groups, snapshot)
     simulated = Simulated(gathered.scope, book, margin, most_variables(book, gathered.scope), underlyings)
-    return Plan(grid[: alive + 1], simulated, problems + doubts, resolved.unpriced, fixings)
+    claims = {} if resolved.problems else resolved.by_trade
+    return Plan(grid[: alive + 1], simulated, problems + doubts, resolved.unpriced, fixings, claims)

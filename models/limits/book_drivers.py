@@ -31,6 +31,8 @@ class Earlier:
         """The valuer that holds it, and its name there."""
         if (name := f"{portfolio.id}\n{portfolio.version}") not in self._valuer.figures.rows:
             self._valuer.put(replace(portfolio, id=name))
+            if portfolio.id in self.present.figures.rows:  # most of its trades have been resolved there
+                self._valuer.position(name).earlier = self.present.position(portfolio.id).plan
             self._valuer.revalue(name)
         return self._valuer, name
 

@@ -1,5 +1,6 @@
 """What each limit looked like when its status was last known to hold, so that a change can be traced to its cause."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -55,7 +56,7 @@ class Mark:
 
     def quote(self, key: str) -> float | None:
         place = self.places.get(key, len(self.values))
-        return None if place >= len(self.values) or np.isnan(value := self.values[place]) else float(value)
+        return None if place >= len(self.values) or math.isnan(value := self.values.item(place)) else value
 
 
 @dataclass(eq=False)

@@ -1,11 +1,12 @@
 """The quotes that moved a limit's figure: each one's move, times the figure's present sensitivity to it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import lru_cache
 
-import numpy as np
-
+from xvamon.models.exposure.model import Reads
 from xvamon.models.limits.history import Mark
 from xvamon.models.limits.metrics import Metric
 from xvamon.models.limits.slopes import sensitivities
@@ -43,10 +44,10 @@ def market_drivers(
         bumps = (now - then) / bump_size(key, now)
         if flat:
             found.append((UNSIZED * abs(bumps), key, None))
-        elif (effect := slope * bumps) and np.isfinite(effect):
+        elif (effect := slope * bumps) and math.isfinite(effect):
             found.append((effect * scale, key, effect) if metric.linear else (abs(effect * scale), key, None))
-    unsized = {key for name in members for key in _unsized_keys(valuer, metric, name)} - slopes.keys()
-    found += [(UNSIZED, key, None) for key in unsized if key in quotes and mark.quote(key) != quotes[key]]
+    unsized = {key for name in members for key in _unsized_keys(valuer, metric, name) if key in quotes}
+    found += [(UNSIZED, key, None) for key in unsized if key not in slopes and mark.quote(key) != quotes[key]]
     found.sort(key=lambda entry: (-entry[0], entry[1]))
     ranked = [
         (rank, Driver(kind="quote", name=key, change=_move(mark.quote(key), quotes[key]), effect=effect))
@@ -66,11 +67,17 @@ def _unsized_keys(valuer: Valuer, metric: Metric, name: str) -> Iterator[str]:
     if metric.credit:
         yield from (f"RECOVERY/{party}", *firm_keys(party))
     if position.reads:
-        factors = position.reads.factors
-        yield from (f"HW/{factor[3:]}/a" for factor in factors if factor.startswith("IR:"))
-        factors += [f"FX:{factor[6:]}{factor[3:6]}" for factor in factors if factor.startswith("FX:")]
-        factors += [f"FIRM:{party}"] if position.wrong_way and metric.credit and metric.correlated else []
-        yield from (f"CORR/{one}/{other}" for one in factors for other in factors)
+        firm = position.wrong_way and metric.credit and metric.correlated
+        yield from _model_keys(position.reads, f"FIRM:{party}" if firm else None)
+
+
+@lru_cache(maxsize=256)
+def _model_keys(reads: Reads, firm: str | None) -> list[str]:
+    factors = reads.factors
+    reversions = [f"HW/{factor[3:]}/a" for factor in factors if factor.startswith("IR:")]
+    factors += [f"FX:{factor[6:]}{factor[3:6]}" for factor in factors if factor.startswith("FX:")]
+    factors += [firm] if firm else []
+    return reversions + [f"CORR/{one}/{other}" for one in factors for other in factors]
 
 
 def _calendar_drivers(valuer: Valuer, members: Sequence[str], mark: Mark) -> Iterator[Driver]:

@@ -13,6 +13,23 @@ CLEARED, WARNING, BREACHED = range(3)
 
 
 @dataclass(frozen=True)
+class Band:
+    """The utilisations that have each limit's present level, ends included."""
+
+    low: Floats
+    high: Floats
+    hysteresis: float
+
+    def left(self, least: Floats, most: Floats, partial: Flags) -> Flags:
+        """Whether some utilisation from `least` to `most` would change the level."""
+        return (most > self.high) | ((least / (1 - self.hysteresis) < self.low) & ~partial)
+
+    def margin(self, utilisation: Floats) -> Floats:
+        """The distance to the nearest utilisation that would."""
+        return np.maximum(np.fmin(self.high - utilisation, utilisation - self.low * (1 - self.hysteresis)), 0.0)
+
+
+@dataclass(frozen=True)
 class Thresholds:
     """The utilisations at which limits change level. Every array is (limits,)."""
 
@@ -25,11 +42,10 @@ class Thresholds:
         held = np.where(partial, levels, np.minimum(levels, self._level(utilisation / (1 - self.hysteresis))))
         return np.maximum(self._level(utilisation), held)
 
-    def margin(self, levels: Ints, utilisation: Floats) -> Floats:
-        """The distance in utilisation to the nearest threshold that would change the level."""
-        above = np.choose(levels, [np.minimum(self.warn_at, 1.0), 1.0, np.inf])
-        below = np.choose(levels, [-np.inf, self.warn_at, 1.0]) * (1 - self.hysteresis)
-        return np.maximum(np.fmin(above - utilisation, utilisation - below), 0.0)
+    def band(self, levels: Ints) -> "Band":
+        warned = np.minimum(self.warn_at, np.nextafter(1.0, 2.0))
+        low = np.choose(levels, [-np.inf, warned, np.nextafter(1.0, 2.0)])
+        return Band(low, np.choose(levels, [np.nextafter(warned, -np.inf), 1.0, np.inf]), self.hysteresis)
 
     def _level(self, utilisation: Floats) -> Ints:
         return np.where(utilisation > 1, BREACHED, np.where(utilisation >= self.warn_at, WARNING, CLEARED))

@@ -47,30 +47,23 @@ class _Section:
         starts = np.cumsum([0, *map(len, members)])
         self._sum = csr_array((np.ones(len(entries)), entries, starts), (len(members), len(order)))
         self._single = len(order) == len(entries) and all(len(names) == 1 for names in members)
-        self._columns = None if columns.all() else columns.astype(float)
+        self._columns = np.ascontiguousarray(columns)
 
     def read(self, valuer: Valuer, changed: Flags | None) -> tuple[Ints, Floats, Floats | float]:
-        """Limits' places, their values, and their bounds if the reference engine has not confirmed them.
+        """Limits' places, their values, and their bounds if the reference engine has not confirmed them."""
+        subjects, metric = self._subjects, self.metric
+        if self._single and metric is METRICS["pfe"]:  # the usual limit: its profile is read in place, if it is new
+            some = np.arange(len(self.places)) if changed is None else np.flatnonzero(changed[subjects.rows])
+            value, highest = valuer.figures.peaks(subjects.rows[some], self._columns[some])
+            return self.places[some], value, highest - value
+        sums = np.abs(self._sum @ metric.measure(valuer, subjects))
+        value = self._largest(sums)
+        if metric.bound is None:
+            return self.places, value, np.inf
+        return self.places, value, self._largest(sums + self._sum @ metric.bound(valuer, subjects)) - value
 
-        Reading whole profiles is slow, so limits on a single one are left out if it has not `changed`.
-        """
-        subjects = self._subjects
-        some: slice | Ints = slice(None)
-        if changed is not None and self._single and self.metric.banded:
-            some = kept = np.flatnonzero(changed[subjects.rows])
-            subjects = Subjects([subjects.names[k] for k in kept.tolist()], subjects.rows[kept], subjects.quote)
-        sums = np.abs(self._summed(self.metric.measure(valuer, subjects)))
-        value = self._largest(sums, some)
-        if self.metric.bound is None:
-            return self.places[some], value, np.inf
-        sums += self._summed(self.metric.bound(valuer, subjects))
-        return self.places[some], value, self._largest(sums, some) - value
-
-    def _summed(self, by_member: Floats) -> Floats:
-        return by_member if self._single else self._sum @ by_member
-
-    def _largest(self, sums: Floats, some: slice | Ints) -> Floats:
-        largest: Floats = (sums if self._columns is None else sums * self._columns[some]).max(axis=1)
+    def _largest(self, sums: Floats) -> Floats:
+        largest: Floats = (sums * self._columns if self.metric.banded else sums).max(axis=1)
         return largest
 
 
@@ -113,6 +106,8 @@ class LimitTable:
             theirs, columns = [members[place] for place in places], np.array([self.bands[place] for place in places])
             self._sections.append(section := _Section(limits[places[0]], places, theirs, figures.rows, columns))
             self._needs_credit[places], self._unserved[places] = section.metric.credit, not section.metric.served
+        self.always_valued = self.members_of(np.array([not METRICS[str(x.metric)].bound for x in limits], np.bool_))
+        """By row: it counts towards a limit for which no surrogate has a bound."""
 
     def read(self, changed: Flags | None = None) -> Reading:
         """`changed` has every row whose figures may differ from those of the last reading. By default, all."""
@@ -137,6 +132,12 @@ class LimitTable:
         """For each limit, whether one of its members' rows is flagged."""
         flagged = np.zeros(len(self.limits), np.bool_)
         flagged[self._limit[by_row[self._row]]] = True
+        return flagged
+
+    def members_of(self, by_limit: Flags) -> Flags:
+        """For each row, whether it counts towards a flagged limit."""
+        flagged = np.zeros(len(self._valuer.figures.source), np.bool_)
+        flagged[self._row[by_limit[self._limit]]] = True
         return flagged
 
     def least_by_row(self, by_limit: Floats) -> Floats:

@@ -4,9 +4,9 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from msgspec.structs import replace
 
 from xvamon.models.arrays import Flags, Floats, Ints
@@ -16,7 +16,7 @@ from xvamon.models.limits.causes import Crossing, Explanation, Inquiry
 from xvamon.models.limits.history import History, Rules
 from xvamon.models.limits.scope import increases, owner_key, undeclared
 from xvamon.models.limits.status import CLEARED, STATUSES, Thresholds
-from xvamon.models.limits.table import LimitTable, Reading
+from xvamon.models.limits.table import LimitTable
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.valuer import Valuer
 from xvamon.schemas.events import Limit
@@ -27,7 +27,7 @@ CROSSED = -2.0
 _NEVER = datetime.max.replace(tzinfo=UTC)
 
 
-class Standing(NamedTuple):
+class Standing(Struct, frozen=True, gc=False):
     """Where a limit stands. While a member is pending it keeps its last figure, or None if it never had one."""
 
     limit: Limit
@@ -84,6 +84,7 @@ class LimitWatch:
         self._pending, self._partial = np.ones(len(limits), np.bool_), np.zeros(len(limits), np.bool_)
         self._thresholds = Thresholds(np.array([limit.warn_at or np.inf for limit in limits]), self._hysteresis)
         self._levels: Ints = np.array([self._level(limit.id) for limit in limits], np.int64)
+        self._band = self._thresholds.band(self._levels)
         self._undeclared = np.array([undeclared(limit, self._book) for limit in limits], bool)
         self._deleted = [
             last
@@ -95,17 +96,20 @@ class LimitWatch:
     def demand(self, changed: Flags | None = None) -> tuple[Flags, Floats]:
         """By row: whether the reference engine must answer for it, and how urgently (least first)."""
         reading = self._reading = self.table.read(changed)
+        table, source, held = self.table, self._valuer.figures.source, reading.partial | self._undeclared
         self._pending, self._partial = reading.pending | reading.broken | self._undeclared, reading.partial
         self._known = np.where(self._pending, self._known, reading.value)
-        unbounded = np.isinf(reading.bound)
-        doubtful = self._in_doubt(reading) & ~reading.pending | unbounded
+        utilisation, bound = reading.value / table.amount, reading.bound / table.amount
+        unbounded = np.isinf(bound)
+        with np.errstate(invalid="ignore"):
+            self._doubtful = self._band.left(utilisation - bound, utilisation + bound, held) | unbounded
         # Where a surrogate gives no figure at all, the last one says how near the limit is.
-        latest = np.where(unbounded & ~np.isnan(self._known), self._known, reading.value)
-        utilisation = latest / self.table.amount
-        margin = self._thresholds.margin(self._levels, utilisation)
-        urgency = np.where(self._changes(reading, utilisation) & ~reading.pending, CROSSED, margin)
-        in_doubt = self.table.least_by_row(np.where(doubtful, 0.0, np.inf)) == 0
-        return in_doubt & (self._valuer.figures.source == Source.SURROGATE), self.table.least_by_row(urgency)
+        utilisation = np.where(unbounded & ~np.isnan(self._known), self._known / table.amount, utilisation)
+        crossed = self._band.left(utilisation, utilisation, held) & ~reading.pending
+        urgency = table.least_by_row(np.where(crossed, CROSSED, self._band.margin(utilisation)))
+        in_doubt = table.members_of(self._doubtful & ~reading.pending | unbounded) & (source == Source.SURROGATE)
+        # A pending row's last profile, with today's credit and limits, says whether it can wait for its anchor.
+        return in_doubt | table.members_of(self._doubtful) & (source == Source.PENDING), urgency
 
     def settle(self, occasion: Occasion) -> list[Breach]:
         """Changes the statuses that the reference engine has confirmed, and returns their messages.
@@ -113,16 +117,18 @@ class LimitWatch:
         It goes by the figures that the last `demand` read.
         """
         reading = self._reading
-        levels = self._next_levels(reading, reading.value / self.table.amount)
+        held = reading.partial | self._undeclared
+        levels = self._thresholds.next_levels(self._levels, reading.value / self.table.amount, held)
         changed = np.flatnonzero((levels != self._levels) & reading.confirmed)
         now = self._history.present(occasion.snapshot, occasion.versions)
         inquiry = Inquiry(self._book, self._valuer, self.table, self._history, now, self._hysteresis)
         crossings = [Crossing(i, self._levels[i], levels[i], float(reading.value[i])) for i in changed.tolist()]
         breaches = [self._announce(crossing, inquiry.explain(crossing), occasion) for crossing in crossings]
-        known = reading.confirmed | ~(reading.pending | self._in_doubt(reading))
+        known = reading.confirmed | ~(reading.pending | self._doubtful)
         self._history.record(occasion.snapshot, known, changed.tolist())
         breaches += [_withdraw(last, occasion) for last in self._deleted]
         self._levels[changed], self._deleted = levels[changed], []
+        self._band = self._thresholds.band(self._levels) if len(changed) else self._band
         self._last.update((breach.limit, breach) for breach in breaches)
         return breaches
 
@@ -135,21 +141,10 @@ class LimitWatch:
         statuses = [STATUSES[level] for level in self._levels.tolist()]
         doubts = self._pending.tolist(), self._partial.tolist()
         columns = self._limits, statuses, values, utilisations, table.amount.tolist(), table.members, *doubts
-        return [Standing(*fields) for fields in zip(*columns, strict=True)]
+        return list(map(Standing, *columns))
 
     def _level(self, limit: str) -> int:
         return STATUSES.index(self._last[limit].status) if limit in self._last else CLEARED
-
-    def _next_levels(self, reading: Reading, utilisation: Floats) -> Ints:
-        return self._thresholds.next_levels(self._levels, utilisation, reading.partial | self._undeclared)
-
-    def _changes(self, reading: Reading, utilisation: Floats) -> Flags:
-        return self._next_levels(reading, utilisation) != self._levels
-
-    def _in_doubt(self, reading: Reading) -> Flags:
-        """The next level never falls as utilisation rises, so the two ends of the interval settle all of it."""
-        utilisation, bound = reading.value / self.table.amount, reading.bound / self.table.amount
-        return self._changes(reading, utilisation - bound) | self._changes(reading, utilisation + bound)
 
     def _announce(self, crossing: Crossing, why: Explanation, occasion: Occasion) -> Breach:
         index, value = crossing.place, crossing.value

@@ -65,7 +65,6 @@ class MarketBuilder:
         self._credit = CreditCurves()
         self._firms: Firms = {}
         self._absent: dict[str, str] = {}
-        self._times: dict[str, datetime] = {}
         self._spot_routes: Mapping[str, Route] = {settings.base: ()}
         self._volatility_routes: Mapping[str, Route] = {settings.base: ()}
         self._reroute = False
@@ -164,15 +163,10 @@ class MarketBuilder:
             if group in moved or self._builds[group][0].moved():
                 self._rebuild(group, build)
         names = [last_part(group.name) for group in moved if group.name.startswith("CREDIT/")]
-        self._touched.update(self._names[name] for name in self._credit.notes)  # a held quote may come into force
         discount = state.blocks.get(self._base_curve)
         self._credit = self._credit.updated(self._names, names, state.today, discount, self._ledger)
         if self._reroute:
             self._route()
-        for group in self._touched:
-            self._times[group.name] = newest = max([quote.ts for quote in group.in_force.values()])
-            if group.name.startswith("VOL/IR:"):
-                self._times[f"REVERSION/{group.name[-3:]}"] = newest
         self._touched, self.changed = set(), False
         self._last = Snapshot(
             id=self._ledger.digest(today),
@@ -189,7 +183,6 @@ class MarketBuilder:
             firms=self._firms,
             absent=dict(self._absent),
             quotes=self._ledger.values.copy(),
-            quote_times=self._times.copy(),
         )
         return self._last
 
@@ -243,7 +236,6 @@ class MarketBuilder:
                 built if isinstance(block, str) else built | {name: replace(block, problems=problems + block.problems)}
             )
         self._builds[group] = inputs, built
-        self._touched.add(group)
         for gone in before.keys() - built.keys():
             self._state.blocks.pop(gone, None)
         for block_name, outcome in flagged.items():

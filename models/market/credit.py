@@ -12,7 +12,7 @@ from xvamon.models.arrays import DAYS_PER_YEAR, Flags, Floats, Ints
 from xvamon.models.compiled import inlined, inner
 from xvamon.models.market import cds
 from xvamon.models.market.conventions import add_tenor
-from xvamon.models.market.inputs import Pillars, choose_kind, last_part
+from xvamon.models.market.inputs import NO_DAYS, Pillars, choose_kind, last_part
 from xvamon.models.market.quotes import Broken, Ledger, QuoteGroup, Values, values_of
 from xvamon.models.market.snapshot import Block, QuoteJacobian
 from xvamon.schemas.keys import bump_size
@@ -21,6 +21,7 @@ DEFAULT_RECOVERY = 0.4
 _NO_INTEREST = Block(np.array([365]), np.zeros(1))
 _NUDGE = 1e-3
 """The part of a bump over which the bootstrap is differenced."""
+_SERIES = tuple(1 / math.factorial(n) for n in range(11, -1, -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,30 +54,28 @@ def _terms(today: int, name: str, keys: Collection[str]) -> Terms:
 
 @inlined
 def _decay(x: float) -> float:
-    """exp(-x). The series is exact to rounding for the step between two dates of a profile, and five times as quick."""
-    if not 0 <= x < 0.03:
-        return math.exp(-x)
-    return 1 - x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720 - x * (1 / 5040)))))))
+    """exp(-x), exact to rounding. The library's is a call, which stops a loop from vectorising."""
+    x = min(x, 700.0)
+    n = np.floor(x * 1.4426950408889634 + 0.5)
+    r = n * 0.6931471805599453 - x
+    series = 1 / 479_001_600
+    for term in _SERIES:
+        series = series * r + term
+    return series * np.int64((1023 - np.int64(np.int32(n))) << 52).view(np.float64)
 
 
 @inner
-def _survival(rows: Ints, counts: Ints, ends: Ints, hazards: Floats, days: Ints, out: Floats) -> None:
-    """exp(-∫ hazard), with the last rate held: (rows, days). A row of -1 is left as it is."""
+def _survival(rows: Ints, counts: Ints, ends: Ints, hazards: Floats, days: Floats, out: Floats) -> None:
+    """exp(-∫ hazard), with the last rate held: (rows, days), from zeros. A row of -1 survives."""
     for n in range(len(rows)):
-        row = rows[n]
-        if row < 0 or counts[row] == 0:
-            continue
-        k, start, area, reached, alive = 0, 0, 0.0, 0.0, 1.0
+        row, line, start = rows[n], out[n], 0.0
+        for k in range(counts[row] if row >= 0 else 0):
+            span, daily = ends[row, k] - start if k < counts[row] - 1 else math.inf, hazards[row, k] / DAYS_PER_YEAR
+            for d in range(len(days)):
+                line[d] += daily * min(max(days[d] - start, 0.0), span)
+            start += span
         for d in range(len(days)):
-            if days[d] < start:
-                k, start, area = 0, 0, 0.0
-            while k < counts[row] - 1 and ends[row, k] < days[d]:
-                area += hazards[row, k] * (ends[row, k] - start)
-                start = ends[row, k]
-                k += 1
-            total = (area + hazards[row, k] * max(days[d] - start, 0)) / DAYS_PER_YEAR
-            alive = alive * _decay(total - reached) if total >= reached else math.exp(-total)
-            out[n, d], reached = alive, total
+            line[d] = _decay(line[d])
 
 
 @dataclass(eq=False)
@@ -95,6 +94,7 @@ class CreditCurves:
     lasts: Ints = field(default_factory=lambda: np.zeros((0, 1), dtype=np.int64))
     quotes: Floats = field(default_factory=lambda: np.zeros((0, 1)))
     hazards: Floats = field(default_factory=lambda: np.zeros((0, 1)))
+    _found: tuple[object, object, Ints] = None, None, NO_DAYS
     _jacobians: dict[int, QuoteJacobian] = field(default_factory=dict)
 
     def known(self, name: str) -> bool:
@@ -125,7 +125,13 @@ class CreditCurves:
         return flags[self._rows(names)]
 
     def _rows(self, names: Sequence[str]) -> Ints:
-        return np.fromiter(map(self.rows.get, names, repeat(-1)), np.int64, len(names))
+        """A monitor asks for all its names three times a snapshot, so the answer for the last tuple is kept."""
+        asked, rows, found = self._found
+        if names is not asked or rows is not self.rows:
+            found = np.fromiter(map(self.rows.get, names, repeat(-1)), np.int64, len(names))
+            if isinstance(names, tuple):
+                self._found = names, self.rows, found
+        return found
 
     def recovery(self, names: Sequence[str]) -> Floats:
         return self._recoveries_then_default[self._rows(names)]
@@ -135,8 +141,8 @@ class CreditCurves:
         return np.append(self.recoveries, DEFAULT_RECOVERY)
 
     def survival(self, names: Sequence[str], days: Ints) -> Floats:
-        out = np.ones((len(names), len(days)))
-        _survival(self._rows(names), self.counts, self.ends, self.hazards, np.array(days, dtype=np.int64), out)
+        out = np.zeros((len(names), len(days)))
+        _survival(self._rows(names), self.counts, self.ends, self.hazards, np.array(days, dtype=float), out)
         return out
 
     def survival_jacobian(self, name: str, days: Ints) -> QuoteJacobian:
@@ -227,7 +233,9 @@ class CreditCurves:
         terms = self.terms + [_terms(today, "", ())] * (len(rows) - len(self.terms))
         counts, recoveries, ends = map(grown, (self.counts, self.recoveries, self.ends))
         rest = grown(self.lasts, -1), grown(self.quotes), grown(self.hazards)
-        return CreditCurves(today, discount, rows, terms, dict(self.notes), counts, recoveries, ends, *rest)
+        return CreditCurves(
+            today, discount, rows, terms, dict(self.notes), counts, recoveries, ends, *rest, self._found
+        )
 
     def _write(self, name: str, quotes: Values, same_keys: bool = False) -> None:
         row = self.rows[name]

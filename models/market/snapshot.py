@@ -105,8 +105,6 @@ class Snapshot:
     """By block name: why a block that has quotes could not be built."""
     quotes: Mapping[str, float] = field(default_factory=dict)
     """The quotes in force. With the date and the fixings, they rebuild this snapshot."""
-    quote_times: Mapping[str, datetime] = field(default_factory=dict)
-    """By block name, and `CREDIT/<name>`: the time of the newest of its own quotes in force."""
 
     def moved(self, values: Mapping[str, Floats]) -> "Snapshot":
         """A hypothetical market in which the named blocks have other values."""

@@ -20,18 +20,21 @@ class Parameters:
     def __init__(self) -> None:
         self._starts: dict[tuple[str, bytes], int] = {}
         self.values: Floats = np.zeros(0)
+        self._snapshot: Snapshot | None = None
 
     def columns(self, reads: Reads, snapshot: Snapshot) -> Ints:
+        """`snapshot` gives the pillars. It may be earlier than the one that gives the values."""
         columns: list[int] = []
         for name in reads.blocks:
             block = block_of(snapshot, name)
             if (key := (name, block.days.tobytes())) not in self._starts:
                 self._starts[key], self.values = len(self.values), np.append(self.values, block.values)
+                self.renew(self._snapshot or snapshot)
             columns += range(self._starts[key], self._starts[key] + len(block.values))
         return np.array(columns)
 
     def renew(self, snapshot: Snapshot) -> None:
-        self.values = np.full(len(self.values), np.nan)
+        self.values, self._snapshot = np.full(len(self.values), np.nan), snapshot
         for (name, days), start in self._starts.items():
             if name.startswith("DIV/") or name in snapshot.blocks:
                 block = block_of(snapshot, name)
@@ -95,6 +98,7 @@ class Bank:
         entry["cva_power"], entry["pfe_power"], entry["peak_factor"] = *warrant.powers, warrant.peak
         entry["threshold_receive"], entry["threshold_pay"] = form.margin.threshold_receive, form.margin.threshold_pay
         entry["called_today"], entry["pfe_scale"] = form.called_today, surrogate.pfe_scale
+        entry["strain"] = 0.0
         self.served[row] = Served(surrogate, warrant, columns, arrays)
 
     def note_figures(self, row: int, cva: float, peak_pfe: float) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvamon.models.arrays import Floats, Ints
+from xvamon.models.arrays import Floats
 from xvamon.models.exposure.engine import Valuation
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import Simulated
@@ -71,13 +71,12 @@ class Fleet:
         self._engine, self._coach = engine, Coach(trainer) if trainer else None
         self._members: dict[str, _Member] = {}
         self._earlier: dict[str, Network] = {}
-        self._spaces: dict[Reads, tuple[Space, Ints]] = {}
         self._recorded: deque[Floats] = deque(maxlen=_RECORDED_MARKETS)
         self._snapshot: Snapshot
 
     def advance(self, snapshot: Snapshot, afresh: bool) -> None:
         """`afresh` if no surrogate has survived, as when the date rolls."""
-        self._snapshot, self._spaces = snapshot, {}
+        self._snapshot = snapshot
         if afresh:
             self.bank = Bank()
             self._recorded.clear()
@@ -86,13 +85,13 @@ class Fleet:
         if len(now) != len(last) or (np.abs(now - last) > _WORTH_RECORDING).any():
             self._recorded.append(now)
 
-    def anchor(self, portfolio: Portfolio, row: int, plan: Simulated, valuation: Valuation, weights: Floats) -> None:
+    def anchor(
+        self, portfolio: Portfolio, row: int, plan: Simulated, valuation: Valuation, weights: Floats, snapshot: Snapshot
+    ) -> None:
         """Anchors a netting set's surrogate on a reference valuation, with its network if that still applies."""
         name, reads = portfolio.id, valuation.reads
-        if reads not in self._spaces:
-            self._spaces[reads] = space_of(reads, self._snapshot), self.bank.parameters.columns(reads, self._snapshot)
-        space, columns = self._spaces[reads]
-        signature = self._signature(portfolio, plan, valuation, space)
+        space, columns = space_of(reads, snapshot), self.bank.parameters.columns(reads, snapshot)
+        signature = self._signature(portfolio, plan, valuation, space, snapshot)
         member = self._members.get(name)
         if member is None or member.signature != signature:
             stored = self._coach.trainer.stored(name) if self._coach and member is None else None
@@ -101,7 +100,7 @@ class Fleet:
                 self._earlier[name] = stored.curvature.network
             member.trained = stored if stored and stored.signature == signature else None
         member.plan, member.weights = plan, weights.copy()
-        label, trained = label_of(valuation, plan, self._snapshot, self._engine), member.trained
+        label, trained = label_of(valuation, plan, snapshot, self._engine), member.trained
         surrogate = anchored(space, label, trained.curvature if trained and trained.curvature.network else None)
         distance = surrogate.size(label.parameters - trained.curvature.centre) if trained else np.inf
         if trained and distance <= trained.warrant.reach:
@@ -113,8 +112,10 @@ class Fleet:
         if self._coach and not (trained and distance <= RECENTRE * trained.warrant.reach):
             self._coach.wanted.add(name)
 
-    def _signature(self, portfolio: Portfolio, plan: Simulated, valuation: Valuation, space: Space) -> str:
-        snapshot, engine, reads = self._snapshot, self._engine, valuation.reads
+    def _signature(
+        self, portfolio: Portfolio, plan: Simulated, valuation: Valuation, space: Space, snapshot: Snapshot
+    ) -> str:
+        engine, reads = self._engine, valuation.reads
         terms = portfolio.version, snapshot.date, engine.paths, engine.quantile, engine.dates, tuple(reads)
         arrays = space.bend, valuation.parameters[space.frozen], snapshot.correlations.matrix(reads.factors)
         pieces = [snapshot.blocks[name].days for name in reads.volatilities]
@@ -154,7 +155,7 @@ class Fleet:
             {block: snapshot.blocks[block].values for block in member.reads.blocks if block in snapshot.blocks}
         )
         blocks = {block: market.blocks[block] for block in member.reads.blocks if block in market.blocks}
-        market = replace(market, blocks=blocks, credit=None, fixings={}, quotes={}, quote_times={})  # type: ignore[arg-type]
+        market = replace(market, blocks=blocks, credit=None, fixings={}, quotes={})  # type: ignore[arg-type]
         weights, earlier = training_weights(member.weights, member.plan), self._earlier.get(name)
         return Job(name, member.signature, member.plan, market, self._engine, weights, recorded, earlier)
 

@@ -29,6 +29,20 @@ class Space:
         return np.expm1(self.bend * move) / self.bend
 
 
+def _unit(block: str) -> float:
+    return _RATE_VOLATILITY_MOVE if block.startswith("VOL/IR:") else _MOVES.get(block.partition("/")[0], np.inf)
+
+
+def far_apart(one: Snapshot, other: Snapshot, size: float) -> bool:
+    """Whether some parameter has moved by more than `size`, or a block has other pillars."""
+    for name, block in other.blocks.items():
+        if (before := one.blocks.get(name, block)) is not block and (
+            len(before.values) != len(block.values) or np.abs(block.values - before.values).max() > size * _unit(name)
+        ):
+            return True
+    return False
+
+
 def space_of(reads: Reads, snapshot: Snapshot) -> Space:
     units: list[float] = []
     bends: list[float] = []
@@ -36,7 +50,7 @@ def space_of(reads: Reads, snapshot: Snapshot) -> Space:
     for name in reads.blocks:
         block, kind = block_of(snapshot, name), name.partition("/")[0]
         count = len(block.values)
-        units += [_RATE_VOLATILITY_MOVE if name.startswith("VOL/IR:") else _MOVES[kind]] * count
+        units += [_unit(name)] * count
         bends += (
             (-block.days / DAYS_PER_YEAR).tolist() if kind == "CURVE" else [1.0 if kind == "SPOT" else 1e-6] * count
         )

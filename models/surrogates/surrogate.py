@@ -116,9 +116,9 @@ def _with_one(features: Floats) -> Floats:
 
 
 def _normal(curvature: Curvature, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    mean, deviation = np.moveaxis(np.tensordot(x, curvature.moments, 1), -2, 0)
-    deviation = np.maximum(deviation, LEAST_DEVIATION)
-    d = np.clip(mean / deviation, -9, 9)
+    both, width = x @ curvature.moments.reshape(x.shape[-1], -1), curvature.moments.shape[2]
+    mean, deviation = both[..., :width], np.maximum(both[..., width:], LEAST_DEVIATION)
+    d = np.minimum(np.maximum(mean / deviation, -9), 9)
     return mean, deviation, ndtr(d), DENSITY_AT_ZERO * np.exp(-d * d / 2)
 
 

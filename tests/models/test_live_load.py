@@ -5,7 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
+from tests.models.scripted import no_time
 from xvamon.models.drift import OLDEST, TURN
 from xvamon.models.exposure.settings import EngineSettings
 from xvamon.models.figures import Source
@@ -16,7 +18,7 @@ from xvamon.models.monitor import Monitor
 from xvamon.models.publication import OUT_OF_DATE
 from xvamon.models.settings import MonitorSettings
 from xvamon.models.surrogates.settings import SurrogateSettings
-from xvamon.models.triage import VALUED_TOGETHER
+from xvamon.models.triage import SMALLEST_BATCH
 from xvamon.models.valuer import Valuer
 from xvamon.schemas.events import Fixing, Limit, Quote
 from xvamon.schemas.risk import Exposure
@@ -31,9 +33,26 @@ class Twins:
         self.book = SimulatedBook(BookShape(netting_sets=SETS, trades=2, currencies=2, collateralised=0.2))
         self.send(self.book.events())
         self.first = {message.netting_set: message for message in plain.publish(START) if isinstance(message, Exposure)}
-        while live.busy:
-            self.send([])
-            live.publish(self.ts, self.ts)
+        self.settle()
+
+    def settle(self):
+        """Runs cycles with no event until the live monitor has nothing left to do. Returns its changes of status."""
+        found = set()
+        while self.live.busy:
+            found |= self.send([])[0]
+            self.live.publish(self.ts, self.ts)
+            self.live.maintain(patience=10)
+        return found
+
+    def assert_within_bounds(self):
+        live, plain = self.live.valuer.figures, self.plain.valuer.figures
+        assert (np.abs(live.pfe - plain.pfe) <= live.pfe_bound + plain.pfe_bound + 1e-6).all()
+        assert (np.abs(live.cva - plain.cva) <= live.cva_bound + plain.cva_bound + 1e-6).all()
+
+    def nudge(self):
+        """A tick too small to change a status."""
+        key = "PAR/EUR-ESTR/10Y"
+        return [Quote(ts=self.ts, key=key, value=self._builder.snapshot().quotes[key] + 1e-8)]
 
     def send(self, events, time_left=lambda: True):
         """The changes of status that each monitor finds."""
@@ -59,7 +78,7 @@ class Twins:
 
 @pytest.fixture
 def twins():
-    conventions, settings = Conventions(), (EngineSettings(paths=128), SurrogateSettings())
+    conventions, settings = Conventions(), (EngineSettings(paths=512), SurrogateSettings())
     with closing(Valuer(conventions, *settings)) as one, closing(Valuer(conventions, *settings)) as other:
         monitors = (Monitor(conventions, valuer, MonitorSettings()) for valuer in (one, other))
         yield Twins(*monitors, MarketBuilder(MarketSettings(), conventions))
@@ -72,16 +91,14 @@ def test_rows_left_behind_delay_no_status_and_are_never_published(twins):
         found, expected = twins.send(twins.ticks())
         assert found == expected
         changes, behind = changes + len(found), behind + np.count_nonzero(live.behind)
-        assert (np.abs(live.pfe - plain.pfe) <= live.pfe_bound + plain.pfe_bound + 1e-6).all()
-        assert (np.abs(live.cva - plain.cva) <= live.cva_bound + plain.cva_bound + 1e-6).all()
+        twins.assert_within_bounds()
         for message in twins.live.publish(twins.ts, twins.ts):
             assert not live.behind[live.rows[message.netting_set]]
+        twins.live.maintain()
         assert live.behind.max() <= OLDEST
     assert changes >= 5
     assert behind > 15 * TURN
-    while twins.live.busy:
-        twins.send([])
-        twins.live.publish(twins.ts, twins.ts)
+    assert not twins.settle()
     assert not live.behind.any()
     np.testing.assert_allclose(live.peak_pfe, plain.peak_pfe, rtol=1e-3, atol=10)
 
@@ -102,30 +119,112 @@ def test_a_breach_confirmed_in_haste_has_the_same_drivers(twins):
     assert checked >= 5
 
 
-def test_after_a_shock_every_status_and_figure_comes_before_the_surrogates(twins):
-    twins.limit_all(np.full(SETS, 0.9))
-    figures, confirmed, unanchored = twins.live.valuer.figures, set(), 0
-    twins.live.hold_statuses = True  # what is valued meanwhile must not have to wait for its surrogate
-    found, expected = twins.send(twins.book.market.shock(twins.ts, 1.0), lambda: False)
-    twins.live.hold_statuses = False
-    for _ in range(SETS // VALUED_TOGETHER + 1):
-        for message in twins.live.publish(twins.ts, twins.ts, lambda: False):
+def test_every_netting_set_has_its_turn_to_be_published(twins):
+    published = set()
+    for _ in range(SETS):
+        twins.ts += timedelta(seconds=5)
+        twins.send(twins.ticks())
+        published |= {x.netting_set for x in twins.live.publish(twins.ts, twins.ts) if isinstance(x, Exposure)}
+        twins.live.maintain()
+    assert published == twins.first.keys()
+
+
+def confirm(twins, found):
+    """Works off a shock under further ticks, with no time to spare and no anchoring. Returns what got new figures."""
+    confirmed = set()
+    for _ in range(SETS // SMALLEST_BATCH + 2):
+        for message in twins.live.publish(twins.ts, twins.ts, no_time, routine=False):
             if isinstance(message, Exposure) and OUT_OF_DATE not in message.problems:
                 confirmed.add(message.netting_set)
-        unanchored = max(unanchored, np.count_nonzero(figures.unanchored))
-        twins.live.snapshot, snapshot = None, twins.live.snapshot
-        twins.live.valuer.advance(snapshot.moved({"CURVE/EUR-ESTR": _nudged(snapshot)}))  # ticks go on
-        found |= twins.send([], lambda: False)[0]
-    assert len(expected) > 10
-    assert found == expected
-    assert unanchored > SETS / 3
+        found |= twins.send(twins.nudge(), no_time)[0]
+    return confirmed
+
+
+def statuses(changes):
+    return {(name, status) for name, status, _ in changes}
+
+
+def test_after_a_shock_every_status_and_figure_comes_before_the_surrogates(twins):
+    twins.limit_all(np.full(SETS, 0.9))
+    figures = twins.live.valuer.figures
+    found, expected = twins.send(twins.book.market.shock(twins.ts, 1.0), no_time)
+    confirmed = confirm(twins, found)
+    assert len(expected) > SMALLEST_BATCH
+    assert statuses(found) == statuses(expected)
+    assert np.count_nonzero(figures.unanchored) > SETS / 3
     assert confirmed >= {name for name, row in figures.rows.items() if figures.unanchored[row]}
-    while twins.live.busy:
-        assert twins.send([]) == [set(), set()]
-        twins.live.publish(twins.ts, twins.ts)
-    twins.live.valuer.advance(twins.live.snapshot.moved({"CURVE/EUR-ESTR": _nudged(twins.live.snapshot)}))
-    assert np.count_nonzero(figures.source[list(figures.rows.values())] == Source.PENDING) == 0
+    assert not twins.settle()
+    twins.send(twins.nudge(), no_time)
+    assert (figures.source[list(figures.rows.values())] != Source.PENDING).all()
+    twins.assert_within_bounds()
 
 
-def _nudged(snapshot):
-    return snapshot.blocks["CURVE/EUR-ESTR"].values + 1e-7
+def test_a_second_shock_does_not_wait_for_the_surrogates_of_the_first(twins):
+    twins.limit_all(np.full(SETS, 0.9))
+    confirm(twins, twins.send(twins.book.market.shock(twins.ts, 1.0), no_time)[0])
+    found, expected = twins.send(twins.book.market.shock(twins.ts, 0.0), no_time)
+    confirm(twins, found)
+    assert len(expected) > SMALLEST_BATCH
+    assert statuses(found) == statuses(expected)
+
+
+def test_a_credit_move_breaches_a_netting_set_that_is_waiting_for_its_surrogate(twins):
+    confirm(twins, twins.send(twins.book.market.shock(twins.ts, 1.0), no_time)[0])
+    figures, shocked = twins.live.valuer.figures, twins.plain.valuer.figures
+    name = max(figures.rows, key=lambda name: figures.unanchored[figures.rows[name]] * figures.cva[figures.rows[name]])
+    twins.send([Limit(ts=START, id="L", netting_set=name, metric="cva", amount=1.05 * shocked.cva[shocked.rows[name]])])
+    twins.send(twins.nudge(), no_time)
+    assert figures.source[figures.rows[name]] == Source.PENDING
+    found, expected = twins.send(twins.book.market.widen(twins.ts, twins.first[name].counterparty, 2.0), no_time)
+    assert statuses(found) == statuses(expected) == {("L", "breached")}
+
+
+def test_an_anchor_made_while_the_market_moved_is_audited_on_its_own_snapshot(twins):
+    twins.send(twins.ticks())
+    live, plain, name = twins.live.valuer, twins.plain.valuer, max(twins.first, key=lambda x: twins.first[x].cva)
+    errand, row = live.begin(name), live.figures.rows[name]
+    plain.revalue(name)
+    truth, before = plain.exposure(name, twins.ts), live.fleet.bank.served[row]
+    twins.send(twins.ticks())
+    live.finish(errand, errand.run())
+    audit = live.fleet.audits[-1]
+    assert (audit.netting_set, audit.snapshot) == (name, truth.snapshot)
+    assert (audit.cva, audit.peak_pfe) == pytest.approx((truth.cva, truth.peak_pfe), rel=1e-9)
+    assert live.fleet.bank.served[row] is not before
+    plain.revalue(name)
+    assert (live.figures.source[row], live.figures.behind[row]) == (Source.SURROGATE, 0)
+    twins.assert_within_bounds()
+
+
+@pytest.mark.parametrize("change", ["trade", "correlation"])
+def test_an_anchor_that_a_change_has_overtaken_is_thrown_away(twins, change):
+    live = twins.live.valuer
+    number, name = next(
+        (number, terms.id)
+        for number, terms in enumerate(twins.book.netting_sets)
+        if (reads := live.position(terms.id).reads) and len(reads.factors) > 1
+    )
+    errand = live.begin(name)
+    correlation = Quote(ts=twins.ts, key="CORR/IR:EUR/IR:USD", value=-0.3)
+    twins.send(twins.book.trades(number, 3)[-1:] if change == "trade" else [correlation])
+    before = live.fleet.bank.served.get(live.figures.rows[name])
+    live.finish(errand, errand.run())
+    assert live.fleet.bank.served.get(live.figures.rows[name]) is before
+    twins.settle()
+    twins.send(twins.ticks())
+    twins.assert_within_bounds()
+
+
+def test_a_plan_that_keeps_resolved_trades_gives_the_figures_of_a_fresh_one(twins):
+    live, name = twins.live.valuer, twins.book.netting_sets[0].id
+    first, second, *later = twins.book.trades(0, 5)
+    cancel = replace(first, action="cancel", version=2, product=None)
+    amend = replace(second, action="amend", version=2, product=later[-1].product)
+    for event in later[0], amend, later[1], cancel:
+        kept = live.position(name).plan.claims
+        twins.send([event])
+        assert any(live.position(name).plan.claims[x][1] is kept[x][1] for x in kept.keys() - {event.trade_id})
+        with closing(live.blank()) as fresh:
+            fresh.put(twins.live.book.portfolio(name))
+            fresh.revalue(name)
+            assert fresh.exposure(name, START).profile == live.exposure(name, START).profile

@@ -3,10 +3,10 @@
 import asyncio
 
 import pytest
-from confluent_kafka import TopicPartition
+from confluent_kafka import OFFSET_END, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from tests.service.events import swap
+from tests.service.events import CALM, STRESSED, book, curve, market, swap
 from xvamon.streams.offsets import OffsetProbe
 from xvamon.streams.settings import KafkaSettings
 from xvamon.streams.topics import KAFKA_ERRORS
@@ -30,6 +30,21 @@ def test_connecting_can_be_tried_again_until_a_topic_is_there(kafka, admin, topi
             await probe.stop()
 
     asyncio.run(connect(topic_prefix + "late"))
+
+
+def test_a_running_worker_says_which_ticks_it_has_lost_and_goes_on(deployment, admin):
+    worker = deployment.start_worker(kafka_session_timeout=60)
+    deployment.send(market(1) + book(1))
+    deployment.until(lambda: deployment.messages("risk.exposures"))
+    worker.freeze()
+    for second in range(1, 6):
+        deployment.send(curve(second, CALM))
+    (deleted,) = admin.delete_records([TopicPartition(deployment.prefix + "market.ticks", 0, OFFSET_END)]).values()
+    end = deleted.result(60).low_watermark
+    deployment.send(curve(6, STRESSED))
+    worker.thaw()
+    assert deployment.until(deployment.history) == {"L0": ["breached"]}
+    assert f" to {end - 1} were deleted before they were read" in worker.log.read_text()
 
 
 def test_a_running_worker_notices_that_its_offset_is_no_longer_on_the_broker(deployment, admin):

@@ -99,7 +99,7 @@ def test_dead_letters_are_listed_and_resubmitted_once_their_cause_is_gone(deploy
 
 def test_a_stored_breach_is_recomputed_after_everything_has_moved_on(deployment):
     deployment.start_worker()
-    deployment.send(market(1) + book(1) + curve(1, STRESSED))
+    deployment.send(market(2) + book(1) + curve(1, STRESSED))
     (breach,) = deployment.until(lambda: deployment.messages("risk.breaches"))
     deployment.send([swap("T0", "N0", version=2, action="cancel"), *curve(DAY, CALM)])
     deployment.until(lambda: deployment.history() == {"L0": ["breached", "cleared"]})
@@ -111,6 +111,17 @@ def test_a_stored_breach_is_recomputed_after_everything_has_moved_on(deployment)
     assert abs(again["exposures"][0]["peak_pfe"] / breach["value"] - 1) < 1e-9
     assert "Confirmed" in deployment.command("breaches", "show", "L0:2").stdout
     assert deployment.command("breaches", "show", "L0:3").returncode == 2
+
+    # A row from before revision 0002 has every name's credit quotes, and a digest that does not cover them.
+    (row,) = deployment.rows("SELECT digest, quotes FROM snapshots WHERE snapshot = %s", breach["snapshot"])
+    assert [key for key in row["quotes"] if key.startswith("CDS/")] == ["CDS/C0/5Y"]
+    copy = "SELECT 'old', snapshot, ts, valuation_date, quotes, fixings, settings FROM snapshots WHERE digest = %s"
+    deployment.rows(f"INSERT INTO snapshots {copy}", row["digest"])
+    deployment.rows("UPDATE breaches SET snapshot_digest = 'old' WHERE id = 'L0:1'")
+    assert "Not confirmed: snapshot was" in deployment.command("breaches", "show", "L0:1").stderr
+    whole = json.dumps(row["quotes"] | {"CDS/C1/5Y": 0.01})
+    deployment.rows("UPDATE snapshots SET quotes = CAST(%s AS json) WHERE digest = 'old'", whole)
+    assert "Confirmed" in deployment.command("breaches", "show", "L0:1").stdout
 
     deployment.rows("UPDATE snapshots SET quotes = CAST(replace(CAST(quotes AS text), '0.05', '0.051') AS json)")
     altered = deployment.command("breaches", "show", "L0:1")

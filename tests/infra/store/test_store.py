@@ -7,14 +7,16 @@ from types import SimpleNamespace
 
 import msgspec
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.migration import MigrationContext
 from sqlalchemy import exc, text
 
 from tests.service.events import limit, swap
 from xvamon.infra.settings import DatabaseSettings
 from xvamon.infra.store import book, breaches, claims, figures
-from xvamon.infra.store.database import Database, UnusableDatabaseError, end_frozen_sessions, migrate
+from xvamon.infra.store.database import MIGRATIONS, Database, UnusableDatabaseError, end_frozen_sessions, migrate
 from xvamon.infra.store.tables import metadata
 from xvamon.models.book import Book
 from xvamon.schemas.events import Event
@@ -65,6 +67,26 @@ def test_the_migrations_match_the_tables(database):
     options = {"version_table": "xvamon_version", "compare_server_default": True}
     with database.engine.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection, opts=options), metadata) == []
+
+
+def test_a_database_of_the_first_revision_is_migrated_whole(empty):
+    def first(connection):
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(MIGRATIONS))
+        command.upgrade(config, "0001")
+
+    def contents():
+        return {name: sql(empty, f"SELECT CAST(x AS text) FROM {name} x ORDER BY 1") for name in metadata.tables}
+
+    empty.transact(first)
+    append(empty, swap("T", "N"))
+    empty.transact(breaches.add, finding(take(empty, {0}), 1))
+    sql(empty, "INSERT INTO sensitivities VALUES ('N', now(), to_json(repeat('compressed ', 9999)))")
+    before = contents()
+    empty.transact(migrate)
+    assert sql(empty, "SELECT version_num > '0001' FROM xvamon_version") == [(True,)]
+    assert contents() == before
+    assert empty.transact(breaches.evidence, "L:1").fixings == SNAPSHOT.fixings
 
 
 def test_a_database_from_a_newer_release_is_refused(database):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tests.models.scripted import SHAPE, Market, at, limit, monitor_of, netting_set, trade
+from xvamon.models.limits.status import Thresholds
 
 
 def check(monitor, seconds=0, **market):
@@ -27,6 +28,19 @@ def test_a_status_rises_at_its_threshold_and_falls_only_past_the_hysteresis():
     path = {89.9: None, 90: "warning", 100: None, 100.1: "breached", 98.1: None, 97.9: "warning", 99.9: None}
     path |= {88.3: None, 88.1: "cleared", 150: "breached", 10: "cleared"}
     assert statuses(monitor_of("A", limit(netting_set="A", warn_at=0.9)), path) == list(path.values())
+
+
+@pytest.mark.parametrize("hysteresis", [0.0, 0.02])
+def test_a_band_is_left_exactly_when_the_level_changes(hysteresis):
+    draw, count = np.random.default_rng(0), 20_000
+    warn_at, partial = draw.choice([0.5, 0.9, 1.0, np.inf], count), draw.random(count) < 0.2
+    levels = np.where(np.isinf(warn_at), draw.choice([0, 2], count), draw.integers(3, size=count))
+    edges = draw.choice([0.5, 0.9, 1.0], count) * draw.choice([1.0, 1 - hysteresis], count)
+    near = np.nextafter(edges, edges + draw.integers(-1, 2, count))
+    utilisation = np.where(draw.random(count) < 0.5, near, draw.uniform(0, 1.5, count))
+    thresholds = Thresholds(warn_at, hysteresis)
+    changes = thresholds.next_levels(levels, utilisation, partial) != levels
+    assert (thresholds.band(levels).left(utilisation, utilisation, partial) == changes).all()
 
 
 def test_with_no_warn_at_there_is_no_warning():
@@ -85,7 +99,7 @@ def test_a_partial_figure_can_raise_a_status_but_never_lower_it():
 def test_a_figure_that_is_not_a_number_clears_nothing():
     monitor = breached()
     assert statuses(monitor, [float("nan")]) == [None]
-    assert monitor.standings()[0][1:4] == ("breached", 120, 1.2)
+    assert [(x.status, x.value, x.utilisation) for x in monitor.standings()] == [("breached", 120, 1.2)]
 
 
 def test_the_reference_engine_overrules_a_surrogate():

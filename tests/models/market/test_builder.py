@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta, timezone
 import numpy as np
 import pytest
 
-from tests.models.market.markets import CDS, ESTR, EVERYTHING, START, TODAY, live, market, tick
+from tests.models.market.markets import ESTR, EVERYTHING, START, TODAY, live, market, tick
 from xvamon.models.market import cds, credit, curves, spots, swaptions
 from xvamon.models.market.settings import MarketSettings
 from xvamon.schemas.events import Fixing, Quote
@@ -144,15 +144,6 @@ def test_a_fixing_replaces_only_its_own_index():
     assert after.blocks == before.blocks
     assert after.id != before.id
     assert "EUR-EURIBOR-6M" not in before.fixings
-
-
-def test_quote_times_follow_ticks_that_change_no_value():
-    builder = live(EVERYTHING)
-    builder.snapshot()
-    tick(builder, CDS | {"HW/USD/a": 0.05}, 60)
-    times = builder.snapshot().quote_times
-    assert times.keys() == {*builder.snapshot().blocks, "CREDIT/ACME", "CORR"}
-    assert {name for name, ts in times.items() if ts > START} == {"CREDIT/ACME", "REVERSION/USD", "VOL/IR:USD"}
 
 
 def test_the_date_is_that_of_the_newest_quote_in_utc_unless_configured():

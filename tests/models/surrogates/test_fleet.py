@@ -16,11 +16,11 @@ class Failing(InlineTrainer):
 
 def test_an_audit_records_the_error_and_anchors_again():
     desk, reference = Desk(trainer=InlineTrainer()).trained(), Desk(enabled=False)
-    assert not desk.valuer.audit()
+    assert not desk.monitor.audit()
     for each in desk, reference:
         each.shift(15)
     served, truth, before = desk.exposure(), reference.exposure(), desk.served()
-    assert desk.valuer.audit()
+    assert desk.monitor.audit()
     (audit,) = desk.valuer.fleet.audits
     assert (audit.kind, audit.snapshot, audit.cva_bound) == ("network", truth.snapshot, served.error_bound.cva)
     assert (audit.cva_error, audit.peak_pfe_error) == pytest.approx(
@@ -39,7 +39,7 @@ def test_audits_reach_every_netting_set():
     desk = Desk(dict.fromkeys("ABCD", "plain"))
     for tick in range(1, 9):
         desk.shift(tick / 2)
-        desk.valuer.audit()
+        desk.monitor.audit()
     assert {audit.netting_set for audit in desk.valuer.fleet.audits} == set("ABCD")
 
 
@@ -51,7 +51,7 @@ def test_a_surrogate_that_breaks_its_bound_is_demoted_until_it_is_trained_again(
     drifted = replace(sound.surrogate, linear=linear, far_constant=sound.surrogate.far_constant + np.float32(1e5))
     fleet.bank.install(desk.figures.rows["plain"], drifted, sound.warrant, sound.columns)
     desk.shift(10)
-    desk.valuer.audit()
+    desk.monitor.audit()
     assert fleet.audits[-1].excess > 10
     assert desk.served().warrant.cva > fleet.audits[-1].excess * sound.warrant.cva
     desk.shift(0)
@@ -60,7 +60,7 @@ def test_a_surrogate_that_breaks_its_bound_is_demoted_until_it_is_trained_again(
     desk.trained().shift(10)
     assert desk.trainer.names == [["plain"], ["plain"]]
     assert desk.exposure().engine == "surrogate"
-    desk.valuer.audit()
+    desk.monitor.audit()
     assert fleet.audits[-1].excess < 1
 
 

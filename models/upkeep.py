@@ -1,0 +1,62 @@
+"""Anchors and audits a large book's surrogates in other threads, so that no tick waits for the engine's derivatives."""
+
+from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+import numpy as np
+
+from xvamon.models.arrays import Flags, Floats
+from xvamon.models.cores import CORES, use_spare_cores
+from xvamon.models.exposure.engine import Valuation
+from xvamon.models.figures import Source
+from xvamon.models.positions import Errand
+from xvamon.models.valuer import Valuer
+
+WORN = 0.6
+"""A surrogate that has used this share of its tolerance is anchored again before it has to stop answering."""
+_THREADS = min(max(len(CORES) - 1, 1), 8)
+_ROWS_TO_AN_ERRAND = 250
+"""Errands are handed out once a cycle, and a cycle grows with the book."""
+
+
+class Upkeep:
+    def __init__(self, valuer: Valuer) -> None:
+        self._valuer = valuer
+        self._threads = ThreadPoolExecutor(_THREADS, "upkeep", use_spare_cores)
+        self._running: dict[int, tuple[Errand, Future[Valuation]]] = {}
+        self._asked: set[int] = set()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._running or self._asked)
+
+    def ask(self, rows: list[int]) -> None:
+        """Has these rows anchored again, and so audited, before any other."""
+        self._asked.update(rows)
+
+    def run(self, names: Mapping[int, str], urgency: Floats, patience: float) -> None:
+        """Takes in the finished errands, after up to `patience` seconds' wait for one, and starts the next."""
+        valuer, running = self._valuer, self._running
+        if patience:
+            wait([future for _, future in running.values()], patience, "FIRST_COMPLETED")
+        for row in [row for row, (_, future) in running.items() if future.done()]:
+            errand, future = running.pop(row)
+            valuer.finish(errand, future.result())
+            self._asked.discard(row)
+        wanted, most = self._wanted(), _THREADS
+        self._asked = {row for row in self._asked if wanted[row]}
+        if valuer.figures.unanchored.any():
+            most *= 4 + len(names) // _ROWS_TO_AN_ERRAND
+        wanted[list(running)] = False
+        rows = np.flatnonzero(wanted)
+        order = np.lexsort((urgency[rows], ~valuer.figures.unanchored[rows], ~np.isin(rows, list(self._asked))))
+        for row in rows[order[: max(most - len(running), 0)]].tolist():
+            errand = valuer.begin(names[row])
+            running[row] = errand, self._threads.submit(errand.run)
+
+    def _wanted(self) -> Flags:
+        """Only a row with an anchor, or one that has just been valued without, is known to have a plan."""
+        figures, entries = self._valuer.figures, self._valuer.fleet.bank.entries
+        wanted: Flags = (entries["strain"] > WORN) & (figures.source == Source.SURROGATE)
+        wanted[list(self._asked)] = True
+        return wanted & (entries["inputs"] > 0) | figures.unanchored
