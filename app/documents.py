@@ -8,7 +8,7 @@ from html import escape
 from matplotlib.figure import Figure
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 1040px; margin: 2em auto;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 1280px; margin: 2em auto;
        padding: 0 1em }
 h1 { margin-bottom: 0 }
 h2 { margin-top: 1.8em; border-bottom: 1px solid #d5dae1 }
@@ -16,10 +16,10 @@ p { max-width: 52em }
 img { max-width: 100%; height: auto }
 .table { overflow-x: auto; margin: 1em 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .2em .8em; text-align: right; white-space: nowrap; border-bottom: 1px solid #e8ebef }
-th { border-bottom-color: #8a94a3 }
+th, td { padding: .2em .6em; text-align: right; white-space: nowrap; border-bottom: 1px solid #e8ebef }
+th { border-bottom-color: #8a94a3; white-space: normal; vertical-align: bottom }
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
-th.words, td.words { text-align: left }
+th.words, td.words { text-align: left; white-space: normal }
 .gallery { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26em, 100%), 1fr)); gap: 1.5em 2em }
 figure { margin: 0; break-inside: avoid }
 figcaption { font-weight: 600 }
