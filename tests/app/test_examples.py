@@ -19,6 +19,8 @@ DATE = "--date", "2026-03-02"
 FORMS = {
     "csv": ["csv/*.csv"],
     "excel": ["book.xlsx"],
+    "xls": ["../tests/app/workbooks/book.xls"],  # these two are book.xlsx as LibreOffice saves it
+    "ods": ["../tests/app/workbooks/book.ods"],
     "ore": ["ore/*", "csv/quotes.csv", "csv/limits.csv"],
 }
 NAMES = ['=HYPERLINK("x")', "+1", "-A1", "@SUM(A1)", "A;=1+1", "<b>$\\x$</b>", "<r><t>a</t></r>"]
