@@ -1,7 +1,5 @@
 """Stress scenarios from a user's TOML files, one table to a scenario."""
 
-import json
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +7,7 @@ import msgspec
 
 from xvamon.models.what_if.scenarios import STANDARD, Scenario
 from xvamon.streams.files import FileError
+from xvamon.toml_files import read_toml
 
 
 def chosen_scenarios(files: Sequence[Path], only: Sequence[str]) -> dict[str, Scenario]:
@@ -23,16 +22,7 @@ def chosen_scenarios(files: Sequence[Path], only: Sequence[str]) -> dict[str, Sc
 
 
 def _read(path: Path) -> dict[str, Scenario]:
-    try:
-        data = path.read_bytes()
-        tables = tomllib.loads(data.decode(json.detect_encoding(data)).replace("\r\n", "\n").replace("\r", "\n"))
-    except OSError as error:
-        raise FileError(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeError as error:
-        raise FileError(f"{path} must be saved as UTF-8: {error}") from None
-    except (ValueError, RecursionError) as error:
-        raise FileError(f"{path} is not valid TOML: {error}") from None
-    if not tables:
+    if not (tables := read_toml(path, FileError, "the scenario file")):
         raise FileError(f"{path} holds no scenario")
     scenarios = {}
     for name, table in tables.items():

@@ -2,7 +2,6 @@
 
 import json
 import os
-import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from difflib import get_close_matches
@@ -24,6 +23,7 @@ from xvamon.models.market.settings import MarketSettings
 from xvamon.models.settings import MonitorSettings
 from xvamon.models.surrogates.settings import SurrogateSettings
 from xvamon.streams.settings import KafkaSettings
+from xvamon.toml_files import read_toml
 
 PREFIX = "XVAMON_"
 CONFIG_VARIABLE = "XVAMON_CONFIG"
@@ -95,14 +95,7 @@ def model_folder(settings: Settings) -> Path:
 
 
 def _read_file(tables: Tables, path: Path) -> None:
-    try:
-        data = path.read_bytes()
-        document = tomllib.loads(data.decode(json.detect_encoding(data)))
-    except OSError as error:
-        raise SettingsError(f"cannot read the settings file {path}: {error.strerror}") from None
-    except ValueError as error:
-        raise SettingsError(f"{path} is not valid TOML: {error}") from None
-    for table, keys in document.items():
+    for table, keys in read_toml(path, SettingsError, "the settings file").items():
         if table not in _TYPES or not isinstance(keys, dict):
             homes = [name for name in _TYPES if table in _TYPES[name]]
             advice = f"it belongs under [{homes[0]}]" if homes else _choices(table, _TYPES)

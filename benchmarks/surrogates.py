@@ -90,7 +90,7 @@ def train(portfolios: Sequence[Portfolio], today: Snapshot) -> tuple[list[Traine
         anchor(valuer, portfolios, today)
         valuer.train([portfolio.id for portfolio in portfolios], wait=True)
         assert trainer.process and not trainer.restarts
-        seconds = sum(psutil.Process(trainer.process.pid).cpu_times()[:2])
+        seconds = trainer.processor_time()
     return [trainer.trained[portfolio.id] for portfolio in portfolios], seconds
 
 

@@ -81,14 +81,14 @@ class TrainerProcess:
 
     def _reply(self, connection: Connection) -> list[Trained] | None:
         """A process that a busy machine starves is not hung, so it is spared while it creeps forward."""
-        start = used = self._processor_time()
+        start = used = self.processor_time()
         while not connection.poll(self.hang_seconds):
-            before, used = used, self._processor_time()
+            before, used = used, self.processor_time()
             if used - before < _LEAST_SHARE * self.hang_seconds or used - start > self.hang_seconds / 2:
                 raise TimeoutError(f"no sign of life in {self.hang_seconds:g} s")
         return connection.recv()
 
-    def _processor_time(self) -> float:
+    def processor_time(self) -> float:
         return sum(psutil.Process(process.pid).cpu_times()[:2]) if (process := self.process) else 0.0
 
     def _connect(self) -> Connection:
