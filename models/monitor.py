@@ -142,7 +142,7 @@ class Monitor:
 
     def audit(self) -> bool:
         """Has one netting set that a surrogate answers for valued by the reference engine. False if there is none."""
-        if (row := self.valuer.next_to_audit()) is None:
+        if (row := self.valuer.auditor.next_row()) is None:
             return False
         if self.hurried and not self.valuer.figures.fleeting[row]:
             self._upkeep.ask([row])

@@ -1,12 +1,11 @@
 """What is kept about each netting set between snapshots, and which of them a new snapshot puts out of date."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from xvamon.models.arrays import Floats, Singles
-from xvamon.models.exposure.engine import Detail, Valuation, value
+from xvamon.models.arrays import Singles
+from xvamon.models.exposure.engine import Valuation
 from xvamon.models.exposure.layout import ENE, EPE, PFE
 from xvamon.models.exposure.model import Reads
 from xvamon.models.exposure.plan import Plan
@@ -90,36 +89,6 @@ class Position:
         figures.at_horizon[self.row] = found.cva, found.uncorrelated
         figures.unpriced[self.row] |= not found.sound
         self.problems += found.problems
-
-
-class Claimed(NamedTuple):
-    """What a surrogate said, for an audit."""
-
-    cva: float
-    cva_bound: float
-    peak_pfe: float
-    peak_pfe_bound: float
-
-    @classmethod
-    def of(cls, figures: Figures, row: int) -> "Claimed | None":
-        columns = figures.cva, figures.cva_bound, figures.peak_pfe, figures.peak_bound
-        return cls(*(float(column[row]) for column in columns)) if figures.source[row] == Source.SURROGATE else None
-
-
-@dataclass(frozen=True, eq=False)
-class Errand:
-    """A run with derivatives that any thread can make while the market moves on."""
-
-    position: Position
-    plan: Plan
-    snapshot: Snapshot
-    engine: EngineSettings
-    weights: Floats
-    claimed: Claimed | None
-
-    def run(self) -> Valuation:
-        assert self.plan.simulated
-        return value(self.plan.simulated, self.snapshot, self.engine, Detail.DERIVATIVES)
 
 
 class Change:

@@ -7,9 +7,9 @@ import numpy as np
 
 from xvamon.models.arrays import Flags, Floats
 from xvamon.models.cores import CORES, use_spare_cores
+from xvamon.models.errands import Errand
 from xvamon.models.exposure.engine import Valuation
 from xvamon.models.figures import Source
-from xvamon.models.positions import Errand
 from xvamon.models.valuer import Valuer
 
 WORN = 0.6

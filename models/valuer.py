@@ -9,10 +9,12 @@ from datetime import datetime
 import numpy as np
 
 from xvamon.models.arrays import Flags, Floats, Ints, Singles
+from xvamon.models.auditor import Auditor
 from xvamon.models.chains import Chains
 from xvamon.models.cores import CORES, use_every_core
 from xvamon.models.derivatives import Derivatives
 from xvamon.models.drift import Drift
+from xvamon.models.errands import Errand
 from xvamon.models.exposure.adjustments import OwnSide, accrued
 from xvamon.models.exposure.engine import Detail, Valuation, value
 from xvamon.models.exposure.grid import profile_days
@@ -25,11 +27,11 @@ from xvamon.models.heston.school import School
 from xvamon.models.market.conventions import Conventions
 from xvamon.models.market.snapshot import Snapshot
 from xvamon.models.portfolio import Portfolio
-from xvamon.models.positions import Change, Claimed, Errand, Position
+from xvamon.models.positions import Change, Position
 from xvamon.models.reports import Report
 from xvamon.models.standing import Counterparties, market_problems, own_problems
 from xvamon.models.surrogates.coaching import Trainer
-from xvamon.models.surrogates.fleet import Audit, Fleet
+from xvamon.models.surrogates.fleet import Fleet
 from xvamon.models.surrogates.settings import SurrogateSettings
 from xvamon.models.surrogates.space import far_apart
 from xvamon.schemas.risk import Exposure, Sensitivities
@@ -54,6 +56,7 @@ class Valuer:
         self.figures, self.own = Figures(), engine.own
         self.fleet = Fleet(engine, trainer if surrogates.train else None)
         self.school = School(engine, surrogates, trainer)
+        self.auditor = Auditor(self.figures, self.fleet, self.school)
         self._conventions, self._engine, self._surrogates = conventions, engine, surrogates
         self._positions: dict[str, Position] = {}
         self._readers: defaultdict[Reads, set[int]] = defaultdict(set)
@@ -69,7 +72,6 @@ class Valuer:
         self.growth: Floats = np.ones(1)
         """By date: what undoes the discounting."""
         self._started = False
-        self._audit_turn = 0
         self.chains = Chains()
         self._drift, self._threads = Drift(), ThreadPoolExecutor(_THREADS, "engine", use_every_core)
 
@@ -255,7 +257,7 @@ class Valuer:
         figures, snapshot, netting_set, plan = self.figures, self._snapshot, position.portfolio.id, position.plan
         assert plan
         row, problems, bank = position.row, self.problems(netting_set), self.fleet.bank
-        claimed = Claimed.of(figures, row)
+        claimed = self.auditor.claimed(row)
 
         self._follow(position, valuation)
         self._sloped.add(position)
@@ -264,7 +266,7 @@ class Valuer:
         fleeting = figures.fleeting[row] = bool(position.wrong_way or (valuation and valuation.overlay))
         figures.problems_version[row] += self.problems(netting_set) != problems
         true = float(figures.cva[row]), float(figures.peak_pfe[row])
-        sound = claimed is not None and self._audit(position, snapshot, claimed, *true)
+        sound = claimed is not None and self.auditor.record(position, snapshot.id, claimed, *true)
         anchorable = bool(valuation and self._surrogates.enabled and position.finite and not fleeting)
         figures.unanchored[row] = anchorable and not (detail or sound)
 
@@ -280,27 +282,12 @@ class Valuer:
         elif not anchorable:
             bank.remove(row)
 
-    def _audit(self, position: Position, snapshot: Snapshot, claimed: Claimed, cva: float, peak_pfe: float) -> bool:
-        """Records a surrogate's errors, and returns whether they are within its bounds."""
-        served = self.fleet.bank.served.get(position.row)
-        kind = "anchor" if served and not served.surrogate.curvature.network else "network"
-        by_cva = cva, claimed.cva - cva, claimed.cva_bound
-        by_pfe = peak_pfe, claimed.peak_pfe - peak_pfe, claimed.peak_pfe_bound
-        audit = Audit(position.portfolio.id, snapshot.id, kind, *by_cva, *by_pfe)
-        if served:
-            self.fleet.record(audit)
-        else:
-            self.fleet.audits.append(audit)
-            if audit.excess > 1 and position.plan and position.plan.simulated:
-                self.school.shun(position.plan.simulated)
-        return audit.excess <= 1
-
     def begin(self, netting_set: str) -> Errand:
         """For a row that has an anchor, or is `unanchored`. Pass what the errand gives to `finish`."""
         position = self._positions[netting_set]
         assert position.plan
         self.serve(self._flags([row := position.row]))
-        weights, claimed = self.loss_weights(row).copy(), Claimed.of(self.figures, row)
+        weights, claimed = self.loss_weights(row).copy(), self.auditor.claimed(row)
         return Errand(position, position.plan, self._snapshot, self._engine, weights, claimed)
 
     def finish(self, errand: Errand, valuation: Valuation) -> None:
@@ -319,7 +306,7 @@ class Valuer:
         epe, pfe = np.maximum(valuation.out.measures[[EPE, PFE]], 0)
         true = float(errand.weights[: len(epe)] @ epe), float(pfe.max())
         if errand.claimed and row in self.fleet.bank.served:
-            self._audit(position, errand.snapshot, errand.claimed, *true)
+            self.auditor.record(position, errand.snapshot.id, errand.claimed, *true)
         self.fleet.anchor(position.portfolio, row, plan.simulated, valuation, errand.weights, errand.snapshot)
         self.fleet.bank.note_figures(row, *true)
         figures.unanchored[row] = False
@@ -345,15 +332,6 @@ class Valuer:
         if not self.fleet.training:
             self.school.submit()
             self.school.collect(wait)
-
-    def next_to_audit(self) -> int | None:
-        """A row that a surrogate answers for: by turns, the most strained and the next in line."""
-        rows = np.flatnonzero(self.figures.source == Source.SURROGATE)
-        if not len(rows):
-            return None
-        self._audit_turn += 1
-        strained = self.fleet.bank.entries["strain"][rows].argmax()
-        return int(rows[strained if self._audit_turn % 2 else self._audit_turn // 2 % len(rows)])
 
     def close(self) -> None:
         self._threads.shutdown()
