@@ -97,6 +97,7 @@ class Monitor:
             self.valuer.advance(snapshot, hurried=self.hurried and now is not None)
         self._follow_book(snapshot, ts, max(ts, now or ts))
         self.hurried, figures = now is not None and len(self._versions) > TURN, self.valuer.figures
+        self._upkeep.unchecked = False
         valued = self._triage.run(time_left, self.hurried, confirming=not self.hold_statuses)
         self._publication.hasten(np.flatnonzero(valued & figures.unanchored).tolist())
         if self.hold_statuses:

@@ -15,6 +15,7 @@ FAIR_TURN = 4
 """Every so many turns at the reference engine, one goes to the row that has waited longest."""
 BATCHES, SMALLEST_BATCH, LARGEST_BATCH = 10, 16, 512
 """A hurried monitor works off a backlog in about this many cycles, since each has a cost of its own."""
+LONGEST_OVERRUN = 3 * BATCHES
 
 
 class Triage:
@@ -28,7 +29,7 @@ class Triage:
         """As of the last run, least first."""
         self._valuer, self._watch = valuer, watch
         self._waited = np.zeros(0, np.int64)
-        self._turn = self._backlog = 0
+        self._turn = self._backlog = self._overrun_for = 0
         self._express = False
 
     def arrange(self, valued: set[str]) -> None:
@@ -48,8 +49,8 @@ class Triage:
 
     @property
     def overrun(self) -> bool:
-        """Whether more rows wait than one batch of the usual size would take."""
-        return int(np.count_nonzero(self._waited)) > SMALLEST_BATCH
+        """Whether it is working off a backlog of more than one batch. One that never ends is the usual load."""
+        return 0 < self._overrun_for <= LONGEST_OVERRUN
 
     def run(self, time_left: Callable[[], bool], hurried: bool, confirming: bool) -> Flags:
         """Values the rows that are pending and, if `confirming`, those that leave a status in doubt. Returns them.
@@ -75,6 +76,7 @@ class Triage:
                     break
         self.traded &= ~done
         self._waited = np.where(needed, self._waited + 1, 0)
+        self._overrun_for = self._overrun_for + 1 if np.count_nonzero(needed) > SMALLEST_BATCH else 0
         if not needed.any():
             self._backlog, self._express = 0, False
         return done

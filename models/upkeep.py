@@ -25,10 +25,12 @@ class Upkeep:
         self._threads = ThreadPoolExecutor(_THREADS, "upkeep", use_spare_cores)
         self._running: dict[int, tuple[Errand, Future[Valuation]]] = {}
         self._asked: set[int] = set()
+        self.unchecked = False
+        """Set when an errand has renewed figures. The caller clears it when it checks the limits."""
 
     @property
     def busy(self) -> bool:
-        return bool(self._running or self._asked)
+        return bool(self._running or self._asked or self.unchecked)
 
     def ask(self, rows: list[int]) -> None:
         """Has these rows anchored again, and so audited, before any other."""
@@ -43,6 +45,7 @@ class Upkeep:
             errand, future = running.pop(row)
             valuer.finish(errand, future.result())
             self._asked.discard(row)
+            self.unchecked = True
         wanted, most = self._wanted(), _THREADS
         self._asked = {row for row in self._asked if wanted[row]}
         if valuer.figures.unanchored.any():

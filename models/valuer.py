@@ -175,7 +175,7 @@ class Valuer:
             touched |= figures.source == Source.SURROGATE  # the bound on CVA depends on credit too
         self.growth, weights = np.exp(accrued(snapshot.blocks.get(curve), figures.days)), self._counterparties.weights
         touched |= figures.behind > 0
-        if not figures.unanchored.any() or far_apart(self._unanchored_on, snapshot, _OUTDATING_MOVE):
+        if not figures.unanchored.any() or far_apart(self._unanchored_on, snapshot, snapshot.blocks, _OUTDATING_MOVE):
             self._unanchored_on = snapshot
             figures.unanchored &= ~touched  # their figures no longer say how near their limits are
         self.chains.advance(snapshot, bank.parameters.values if hurried and bank.served else None)
@@ -299,6 +299,10 @@ class Valuer:
             self._accept(position, valuation, Detail.DERIVATIVES)
             return
         if Change(errand.snapshot, self._snapshot).recorrelates(valuation.reads) or not position.finite:
+            return
+        # Serving tests an anchor's range. A row that keeps its reference figures would take sensitivities unchecked.
+        moved = far_apart(errand.snapshot, self._snapshot, valuation.reads.blocks, _OUTDATING_MOVE)
+        if moved and figures.source[row] == Source.REFERENCE:
             return
         if not np.isfinite(valuation.out.measures).all() or valuation.converged != position.valuation.converged:
             self._outdate(position)  # so that its problems are found afresh

@@ -1,5 +1,6 @@
 """The market parameters that a netting set reads: how far each usually moves, and how prices bend in it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,12 +34,15 @@ def _unit(block: str) -> float:
     return _RATE_VOLATILITY_MOVE if block.startswith("VOL/IR:") else _MOVES.get(block.partition("/")[0], np.inf)
 
 
-def far_apart(one: Snapshot, other: Snapshot, size: float) -> bool:
-    """Whether some parameter has moved by more than `size`, or a block has other pillars."""
-    for name, block in other.blocks.items():
-        if (before := one.blocks.get(name, block)) is not block and (
-            len(before.values) != len(block.values) or np.abs(block.values - before.values).max() > size * _unit(name)
-        ):
+def far_apart(one: Snapshot, other: Snapshot, blocks: Iterable[str], size: float) -> bool:
+    """Whether one of these blocks is new, has other pillars, or has a parameter that has moved by more than `size`."""
+    for name in blocks:
+        before, after = one.blocks.get(name), other.blocks.get(name)
+        if before is after:
+            continue
+        if not (before and after and np.array_equal(before.days, after.days)):
+            return True
+        if np.abs(after.values - before.values).max() > size * _unit(name):
             return True
     return False
 

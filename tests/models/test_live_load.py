@@ -18,7 +18,7 @@ from xvamon.models.monitor import Monitor
 from xvamon.models.publication import OUT_OF_DATE
 from xvamon.models.settings import MonitorSettings
 from xvamon.models.surrogates.settings import SurrogateSettings
-from xvamon.models.triage import SMALLEST_BATCH
+from xvamon.models.triage import LONGEST_OVERRUN, SMALLEST_BATCH
 from xvamon.models.valuer import Valuer
 from xvamon.schemas.events import Fixing, Limit, Quote
 from xvamon.schemas.risk import Exposure
@@ -194,6 +194,30 @@ def test_an_anchor_made_while_the_market_moved_is_audited_on_its_own_snapshot(tw
     plain.revalue(name)
     assert (live.figures.source[row], live.figures.behind[row]) == (Source.SURROGATE, 0)
     twins.assert_within_bounds()
+
+
+def test_limits_that_need_the_engine_on_every_tick_do_not_keep_a_traded_netting_set_from_its_anchor(twins):
+    valuer, (traded, *others) = twins.live.valuer, (terms.id for terms in twins.book.netting_sets)
+    twins.send(Limit(ts=START, id=x, netting_set=x, metric="effective_epe", amount=1e12) for x in others)
+    twins.send(twins.book.trades(0, 3)[-1:])
+    for _ in range(LONGEST_OVERRUN + 5):
+        twins.send(twins.nudge())
+        twins.live.maintain(patience=10)
+    assert valuer.figures.rows[traded] in valuer.fleet.bank.served
+
+
+@pytest.mark.parametrize("change", ["shock", "pillar"])
+def test_sensitivities_do_not_come_from_an_anchor_that_the_market_has_left_behind(twins, change):
+    live, name = twins.live.valuer, max(twins.first, key=lambda x: twins.first[x].cva)
+    errand = live.begin(name)
+    pillars = [Quote(ts=twins.ts, key=f"PAR/{index}/11Y", value=0.03) for index in ("EUR-ESTR", "USD-SOFR")]
+    twins.send(twins.book.market.shock(twins.ts, 1.0) if change == "shock" else pillars)
+    live.revalue(name, anchor=False)
+    live.finish(errand, errand.run())
+    twins.settle()
+    twins.plain.valuer.revalue(name)
+    ours, theirs = (valuer.sensitivities(name, START).cva for valuer in (live, twins.plain.valuer))
+    assert ours == pytest.approx(theirs, rel=1e-4, abs=1e-3)
 
 
 @pytest.mark.parametrize("change", ["trade", "correlation"])
