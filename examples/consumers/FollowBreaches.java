@@ -21,6 +21,8 @@ public class FollowBreaches {
             System.err.println("java -cp JARS FollowBreaches.java BROKERS TOPIC GROUP statuses.json");
             System.exit(2);
         }
+        // Kafka's client logs some 150 lines as it starts, which would bury ours.
+        System.getProperties().putIfAbsent("org.slf4j.simpleLogger.defaultLogLevel", "warn");
         Map<String, Object> settings = Map.of(
                 "bootstrap.servers", args[0],
                 "group.id", args[2],
