@@ -7,6 +7,8 @@ its own copy of every array, so the pass reads as much memory as if all were dif
 """
 
 import argparse
+import ctypes
+import gc
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from copy import deepcopy
@@ -77,6 +79,14 @@ def timed(action: Callable[..., object], *arguments: object) -> float:
     return thread_time() - start
 
 
+def memory_in_use() -> int:
+    """Freed pages are given back first, or the smaller book would fill those that training left, and seem smaller."""
+    gc.collect()
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
+    return int(psutil.Process().memory_info().rss)
+
+
 def anchor(valuer: Valuer, portfolios: Sequence[Portfolio], today: Snapshot) -> None:
     valuer.advance(today)
     for portfolio in portfolios:
@@ -145,12 +155,12 @@ def main() -> None:
 
     valuers, memory = {}, {}
     for count in options.sets // 10, options.sets:
-        before, terms = psutil.Process().memory_info().rss, list(enumerate(book.netting_sets[:count]))
+        before, terms = memory_in_use(), list(enumerate(book.netting_sets[:count]))
         copier = Copier({t.id: models[n % len(models)] for n, t in terms})
         valuers[count] = Valuer(CONVENTIONS, ENGINE, SURROGATES, copier)
         copies = [replace(distinct[n % len(distinct)], id=t.id, counterparty=str(t.counterparty)) for n, t in terms]
         anchor(valuers[count], copies, today)
-        memory[count] = psutil.Process().memory_info().rss - before
+        memory[count] = memory_in_use() - before
     (few, many), served = valuers, valuers[options.sets].fleet.bank.served.values()
     with_network = sum(s.surrogate.curvature.network is not None for s in served)
     print(f"{many} netting sets served, {with_network} with a network, in {memory[many] / many / 1e3:.0f} kB each")
